@@ -1,0 +1,60 @@
+"""The package's error and warning, and the wording that their messages share."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from itertools import islice
+from pathlib import Path
+from types import FrameType
+
+import numpy as np
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class InflumodelsError(ValueError):
+    """Bad input, or a request that has no answer. The message names the cause."""
+
+
+class InflumodelsWarning(UserWarning):
+    """A result was returned, but there is a reason to doubt part of it."""
+
+
+def warn(message: str) -> None:
+    """Issue an `InflumodelsWarning` that points at the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and (
+        frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals["__name__"] == "functools"
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InflumodelsWarning, stacklevel=level)
+
+
+def show(label: object) -> str:
+    """A label as a message should quote it: 'a', 7 or (3, 5), never np.int64(7)."""
+    if isinstance(label, tuple):
+        return f"({', '.join(map(show, label))})"
+    if isinstance(label, str):
+        return repr(str(label))
+    return str(label.item() if isinstance(label, np.number) else label)
+
+
+def listing(labels: Collection[object], most: int = 8) -> str:
+    """The first few labels, quoted, and a count of the rest."""
+    text = ", ".join(show(label) for label in islice(labels, most))
+    return text if len(labels) <= most else f"{text} and {len(labels) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row' or '1,200 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    names = [str(item) for item in known]
+    folded = {item.casefold(): item for item in names}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    return f"Did you mean {folded[close[0]]!r}?" if close else f"Choose from {listing(names, 12)}."

@@ -1,0 +1,1 @@
+"""Files, formulas and frames become checked arrays, labels and constraints."""

@@ -1,0 +1,1 @@
+"""Deletion, set search and derivatives, for any estimator."""

@@ -1,0 +1,1 @@
+"""The search for the sets of units that score highest."""

@@ -1,0 +1,1 @@
+"""Hypothesis tests, outlier tests and variance components, on arrays."""

@@ -1,0 +1,1 @@
+"""The public models, results and influence objects, which attach the labels."""
