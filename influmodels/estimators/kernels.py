@@ -22,7 +22,7 @@ def _triangular(t: Floats) -> Floats:
 def _parzen(t: Floats) -> Floats:
     # As printed: it falls from 1/4 to 0 at 2, and has a small hump between 2 and 3.
     t = np.minimum(np.abs(t), 3.0)
-    return np.where(t <= 2, 1 - 3 * t**2 / 16, (t - 2) * (3 - t) / 4)
+    return np.asarray(np.where(t <= 2, 1 - 3 * t**2 / 16, (t - 2) * (3 - t) / 4))
 
 
 def _gaussian(t: Floats) -> Floats:
