@@ -1,0 +1,16 @@
+import pytest
+
+from influmodels.data.files import read_table
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """Save text or bytes to a file and read it back."""
+    folder = tmp_path_factory.mktemp("tables")
+
+    def save_and_read(content, name="table.csv", **options):
+        path = folder / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(path, **options)
+
+    return save_and_read
