@@ -9,7 +9,8 @@ from influmodels.reporting._cells import Column, Sheet
 from influmodels.reporting._labels import display_width
 
 # A tabular neither wraps nor breaks, so it is cut to what fits a page of the article class.
-_PAGE_CHARACTERS, _PAGE_ROWS = 76, 40
+_PAGE_CHARACTERS, _PAGE_ROWS, _LONG_CELL = 76, 40, 50
+_PARAGRAPH = r"p{0.55\linewidth}"
 
 
 def _pairs(characters: str, commands: str, form: str) -> dict[str, str]:
@@ -123,7 +124,8 @@ def _facts(sheet: Sheet) -> list[str]:
         [escape(text) for fact in row for text in fact]
         for row in zip_longest(*halves, fillvalue=("", ""))
     ]
-    return _tabular("lr" * len(halves), [], rows)
+    long = any(display_width(value) > _LONG_CELL for _, value in sheet.facts)
+    return _tabular(("l" + (_PARAGRAPH if long else "r")) * len(halves), [], rows)
 
 
 def _piece(block: list[Column], start: int) -> list[str]:
@@ -133,7 +135,10 @@ def _piece(block: list[Column], start: int) -> list[str]:
         for column in block
     ]
     body = list(zip(*cells, strict=True)) or [("(none)",)]
-    sides = "".join("r" if column.numeric else "l" for column in block)
+    sides = "".join(
+        _PARAGRAPH if column.width > _LONG_CELL else "r" if column.numeric else "l"
+        for column in block
+    )
     return _tabular(sides, zip(*heads, strict=True), body)
 
 

@@ -69,7 +69,8 @@ def _block(block: list[Column], width: int) -> list[str]:
     lines = [(" " * gap).join(row) for row in zip(*padded, strict=True)]
     depth = len(block[0].head)
     rule = "-" * max(width, _width(block, gap))
-    return [rule, *lines[:depth], rule, *(lines[depth:] or ["(none)"]), rule]
+    head = [rule, *lines[:depth]] if "".join(lines[:depth]).strip() else []
+    return [*head, rule, *(lines[depth:] or ["(none)"]), rule]
 
 
 def _padded(text: str, width: int, right: bool) -> str:
