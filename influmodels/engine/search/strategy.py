@@ -1,9 +1,34 @@
-"""The choice of method for a search."""
+"""The choice of method for a search, and of when to give up on a proof."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from math import comb
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
-from .enumeration import all_sets
+from ..._errors import InflumodelsError
+from ..._limits import require_memory
+from .enumeration import MOST_SETS, Enumeration, sets_at
+from .heuristic import explore
+from .leaders import Leaders, rounded
 from .objective import Objective, Ranking
+from .progress import progress_bar
+from .proof import Proof
+from .rank_loss import SparingScore
+from .screening import Screen
+from .timing import Deadline, score_some
+from .tree import Tree
+
+# Scoring this many sets is quicker than thinking about them.
+_FEW_SETS = 3000
+# Most proofs end within this time, and then need no estimate and no workers.
+_OPENING_SECONDS = 0.3
+# The time given to proving the first ranks when proving all is out of reach.
+_LEADING_RANKS_SECONDS = 1.5
+# A listed set ends as two Python tuples in a table.
+_BYTES_PER_SET, _BYTES_PER_MEMBER = 300, 80
 
 
 def best_sets(
@@ -15,14 +40,134 @@ def best_sets(
     n_jobs: int | None,
     progress: bool | None,
 ) -> Ranking:
-    """The `top` sets of `size` units that score highest, or all of them."""
-    sets, scores, undefined = np.empty((0, size), dtype=np.intp), np.empty(0), 0
-    for chunk in all_sets(objective.n_units, size):
-        values = objective.score(chunk)
-        defined = ~np.isnan(values)
-        undefined += int((~defined).sum())
-        sets = np.concatenate([sets, chunk[defined]])
-        scores = np.concatenate([scores, values[defined]])
-        order = np.argsort(-scores, kind="stable")[:top]
-        sets, scores = sets[order], scores[order]
-    return Ranking(sets, scores, np.ones(len(sets), dtype=bool), undefined)
+    """The `top` sets of `size` units that score highest, or all of them whatever the time."""
+    _check_options(time_limit, n_jobs, progress)
+    count = comb(objective.n_units, size)
+    _check_memory(objective.n_units, size, top, count)
+    with progress_bar(progress, size) as report:
+        search = _Search(objective, size, n_jobs, report)
+        if top is None or top >= count:
+            return search.everything()
+        return search.best(top, Deadline(time_limit))
+
+
+def _check_options(time_limit: object, n_jobs: object, progress: object) -> None:
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
+        raise InflumodelsError(
+            f"time_limit must be a number of seconds, at least 0, or None; got {time_limit!r}."
+        )
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or int(n_jobs) == 0):
+        raise InflumodelsError(
+            f"n_jobs must be a number of workers, -1 for one per core, or None; got {n_jobs!r}."
+        )
+    if progress is not None and not isinstance(progress, bool | np.bool_):
+        raise InflumodelsError(f"progress must be True, False or None; got {progress!r}.")
+
+
+def _check_memory(n_units: int, size: int, top: int | None, count: int) -> None:
+    listed = count if top is None else min(top, count)
+    number = f"{listed:,}" if listed < 10**21 else f"{Decimal(listed):.2e}"
+    require_memory(
+        listed * (_BYTES_PER_SET + _BYTES_PER_MEMBER * size),
+        f"Listing {number} sets of {size} among {n_units:,}",
+        "Ask for fewer, as with top=100.",
+    )
+
+
+class _Search:
+    def __init__(
+        self, objective: Objective, size: int, n_jobs: int | None, report: Callable[[float], None]
+    ) -> None:
+        self._objective, self._size, self._n_jobs, self._report = objective, size, n_jobs, report
+        self._score = objective.score
+        if objective.linear is not None:
+            self._score = SparingScore(objective.score, objective.linear.q)
+        self._enumeration = Enumeration(self._score, objective.n_units, size)
+        self._count = comb(objective.n_units, size)
+
+    def everything(self) -> Ranking:
+        proof = Proof(self._enumeration, Leaders(self._size, None))
+        proof.work(_OPENING_SECONDS)
+        proof.finish(Deadline(None), self._n_jobs, self._report)
+        return _ranking(proof.leaders, proven_from=0)
+
+    def best(self, top: int, deadline: Deadline) -> Ranking:
+        few, form = self._count <= _FEW_SETS, self._objective.linear
+        # Bounds prune nothing when a good share of all sets is wanted.
+        screen = None if form is None or few or 10 * top > self._count else Screen(form)
+        explored = self._count > MOST_SETS if screen is None else self._size > 2
+        known = Leaders(self._size, top)
+        if explored:
+            known = self._explore(top, deadline)
+        elif screen is not None:
+            self._seed(screen, known, top, deadline)
+
+        proof: Proof[Any]
+        if screen is not None:
+            proof = Proof(Tree(self._score, screen, self._size, top, known.threshold), known)
+        elif explored:
+            return _ranking(known)
+        else:
+            proof = Proof(self._enumeration, known)
+        proof.work(_OPENING_SECONDS if few else min(_OPENING_SECONDS, deadline.left))
+        # A proof that may run out of time needs an answer to fall back on.
+        if not (proof.done or explored) and proof.seconds_needed(deadline.left) > deadline.left / 4:
+            known, explored = self._explore(top, deadline), True
+            proof.leaders.offer(*known.ranked())
+        started = proof.finish(deadline, self._n_jobs, self._report)
+        if proof.done:
+            return _ranking(proof.leaders, proven_from=0)
+
+        if not explored:
+            known = self._explore(top, deadline)
+        # How far the opening got depends on the machine, so alone it does not shape the answer.
+        if started:
+            _merge(known, proof.leaders)
+        if screen is None:
+            return _ranking(known)
+        brief = deadline.within(_LEADING_RANKS_SECONDS)
+        return _ranking(known, self._prove_leading_ranks(screen, known, brief))
+
+    def _explore(self, top: int, deadline: Deadline) -> Leaders:
+        return explore(self._objective, self._score, self._size, top, deadline)
+
+    def _seed(self, screen: Screen, known: Leaders, top: int, deadline: Deadline) -> None:
+        """A threshold from the sets of the strongest rows, which is all that pairs need."""
+        rows = self._size
+        while comb(rows, self._size) < min(2 * top + 100 ** (self._size - 1), self._count):
+            rows += 1
+        places = np.arange(comb(rows, self._size))
+        sets = np.sort(screen.strongest(rows)[sets_at(rows, self._size, places)])
+        while len(sets) and deadline.left:
+            scores = score_some(self._score, sets)
+            known.offer(sets[: len(scores)], scores)
+            sets = sets[len(scores) :]
+        known.ranked()
+
+    def _prove_leading_ranks(self, screen: Screen, known: Leaders, deadline: Deadline) -> float:
+        """The score from which all sets are known. A higher threshold makes a smaller tree."""
+        proven_from, ranks = np.inf, 1
+        while ranks < len(known.ranked()[0]) and deadline.left:
+            first = Leaders(self._size, ranks)
+            first.offer(*known.ranked())
+            proof = Proof(Tree(self._score, screen, self._size, ranks, first.threshold), first)
+            proof.work(min(_OPENING_SECONDS, deadline.left))
+            proof.finish(deadline, 1, lambda share: None)
+            if not proof.done:
+                break
+            _merge(known, proof.leaders)
+            proven_from, ranks = proof.leaders.threshold, 2 * ranks
+        return proven_from
+
+
+def _merge(known: Leaders, other: Leaders) -> None:
+    """Join two searches that may have met the same undefined sets."""
+    known.offer(*other.ranked())
+    known.undefined = max(known.undefined, other.undefined)
+
+
+def _ranking(leaders: Leaders, proven_from: float = np.inf) -> Ranking:
+    sets, scores = leaders.ranked()
+    # Tied scores can differ in their last digits, and must not seem out of order.
+    ordered = np.minimum.accumulate(scores)
+    return Ranking(sets, ordered, rounded(scores) >= proven_from, leaders.undefined)

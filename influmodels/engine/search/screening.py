@@ -1,0 +1,79 @@
+"""One pass over a linear model's rows that leaves only those that a leading set can hold."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from .bounds import largest
+from .objective import LinearForm
+from .updates import dots
+
+_ROUNDING = 1e-8
+
+
+def highest(values: Floats, count: int) -> Ints:
+    """The positions of the `count` highest values, highest first."""
+    if count >= len(values):
+        return np.argsort(-values, kind="stable")
+    cut = len(values) - count
+    positions = np.sort(np.argpartition(values, cut - 1)[cut:])
+    return positions[np.argsort(-values[positions], kind="stable")]
+
+
+class Screen:
+    """Rests on ‖L‖ ≤ Σ‖qᵢ‖‖rᵢ‖ / (1 − Σhᵢ), which holds wherever Σhᵢ < 1."""
+
+    def __init__(self, form: LinearForm) -> None:
+        self.form = form
+        self._leverage = dots(form.q, form.q)
+        residual = np.sqrt(dots(form.r, form.r))
+        self._residual_scale = float(residual.max()) or 1.0
+        self._push = np.sqrt(self._leverage) * residual / self._residual_scale
+        self._direction_scale = 1.0
+        if form.direction is not None:
+            self._direction_scale = float(np.linalg.norm(form.direction)) or 1.0
+        self.unit = self._residual_scale * self._direction_scale  # of the scores of `part`
+
+    @cached_property
+    def _strength(self) -> Floats:
+        push = self._push
+        if self.form.direction is not None:
+            push = np.abs((self.form.q @ self.form.direction) * self.form.r[:, 0])
+        return push / np.maximum(1 - self._leverage, _ROUNDING)
+
+    def strongest(self, count: int) -> Ints:
+        """The rows that do most alone."""
+        return highest(self._strength, count)
+
+    def survivors(self, size: int, top: int, threshold: float) -> Ints:
+        """Every row of a set that loses rank or may be among the `top` above the threshold."""
+        level = threshold / self.unit
+        # Multiplied out, the bound is a sum over rows, and true also where Σhᵢ ≥ 1.
+        values = self._push + level * self._leverage
+        rows = np.flatnonzero(values + largest(values, size - 1) >= level - _ROUNDING * (level + 1))
+        copies = top + size - 1
+        if len(rows) > copies and largest(self._leverage[rows], size) < 1 - _ROUNDING:
+            return self._first_copies(rows, copies)
+        return rows
+
+    def _first_copies(self, rows: Ints, copies: int) -> Ints:
+        """Leave out a row that has `copies` identical rows before it: their sets win the tie."""
+        pushes = np.sort(self._push[rows])
+        if not (pushes[copies:] == pushes[:-copies]).any():
+            return rows
+        lines = np.column_stack([self.form.q[rows], self.form.r[rows]])
+        order = np.argsort(lines.view(f"V{lines[0].nbytes}").ravel(), kind="stable")
+        lines = lines[order]
+        late = order[copies:][(lines[copies:] == lines[:-copies]).all(axis=1)]
+        return np.delete(rows, late)
+
+    def part(self, rows: Ints) -> LinearForm:
+        """These rows and a row of zeros, scaled so that no residual or direction exceeds 1."""
+        q, r = (np.pad(array[rows], ((0, 1), (0, 0))) for array in (self.form.q, self.form.r))
+        direction = self.form.direction
+        return LinearForm(
+            q,
+            r / self._residual_scale,
+            None if direction is None else direction / self._direction_scale,
+        )

@@ -1,0 +1,131 @@
+"""Proof by branch and bound, for linear models."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from math import comb
+from time import monotonic
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from .branching import branch, finish, peel, thin
+from .leaders import Leaders
+from .nodes import Nodes
+from .screening import Screen
+from .timing import Deadline, score_some
+from .updates import Reduced
+
+# A node with more candidates than this is too wide for arrays over their pairs.
+_WIDE = 400
+# Work is counted in entries of those arrays.
+_PER_BATCH = 2**16
+_PER_STEP = 2**21
+_PER_SAMPLE = 2**20
+_SURVEY_SECONDS = 1.5
+
+
+class Tree:
+    """A depth-first search that takes many nodes of one depth at a time."""
+
+    def __init__(
+        self, score: Callable[[Ints], Floats], screen: Screen, size: int, top: int, threshold: float
+    ) -> None:
+        self._score, self._size, self._unit = score, size, screen.unit
+        self._rows = screen.survivors(size, top, threshold)
+        self._form = screen.part(self._rows)
+        self._per_candidate = 2 + (self._form.q.shape[1] + self._form.r.shape[1]) // 4
+
+    def whole(self) -> list[Nodes]:
+        everyone = np.arange(len(self._rows), dtype=np.int32)[None]
+        root = Nodes.from_mask(everyone[:, :0], everyone, everyone >= 0, np.ones(1))
+        return [root] if len(self._rows) >= self._size else []
+
+    def advance(self, piece: Nodes, leaders: Leaders) -> list[Nodes]:
+        if piece.depth == self._size:
+            sets = self._sets(piece[:_PER_BATCH])
+            scores = score_some(self._score, sets)
+            leaders.offer(sets[: len(scores)], scores)
+            done, children = len(scores), []
+        else:
+            done = int(np.searchsorted(np.cumsum(self._work(piece[:_PER_BATCH])), _PER_STEP)) + 1
+            children = self._expand(piece[:done], leaders)
+        return [nodes for nodes in (piece[done:], *children) if len(nodes)]
+
+    def seconds_needed(self, pieces: list[Nodes], leaders: Leaders, enough: float) -> float:
+        """Time the search of a random sample of each level, weighted to stand for the level."""
+        rng, scratch = np.random.default_rng(0), leaders.blank()
+        survey, stack, seconds = Deadline(_SURVEY_SECONDS), list(pieces), 0.0
+        # The shallowest nodes hold the most work, so they must not be the ones left unsampled.
+        stack.reverse()
+        while stack and seconds <= enough and survey.left:
+            nodes = stack.pop()
+            started = monotonic()
+            if nodes.depth == self._size:
+                sample = nodes[rng.permutation(len(nodes))[:_PER_BATCH]]
+                stands_for = nodes.weight.sum() / len(score_some(self._score, self._sets(sample)))
+            else:
+                sample = self._sample(nodes, rng)
+                stack += [part for part in self._expand(sample, scratch) if len(part)]
+                stands_for = np.average(sample.weight, weights=self._work(sample))
+            seconds += (monotonic() - started) * float(stands_for)
+        return seconds
+
+    def _sample(self, nodes: Nodes, rng: np.random.Generator) -> Nodes:
+        """A systematic sample that favours the nodes with the larger subtrees."""
+        work = self._work(nodes)
+        if work.sum() <= _PER_SAMPLE:
+            return nodes
+        spare = nodes.count - (self._size - nodes.depth) + 1.0
+        importance = nodes.weight * spare**POWER
+        chance = importance * max(_PER_SAMPLE / (importance @ work), 1.01 / importance.sum())
+        chance = np.minimum(chance, 1)
+        taken = np.diff(np.floor(np.cumsum(np.r_[rng.random(), chance]))) > 0
+        return replace(nodes[taken], weight=nodes.weight[taken] / chance[taken])
+
+    def _work(self, nodes: Nodes) -> Floats:
+        count = nodes.count.astype(float)
+        paired = (count <= _WIDE) & (self._size - nodes.depth > 1)
+        return (count + nodes.depth**2) * self._per_candidate + paired * count**2
+
+    def _sets(self, nodes: Nodes) -> Ints:
+        return np.sort(self._rows[nodes.chosen])
+
+    def _expand(self, nodes: Nodes, leaders: Leaders) -> list[Nodes]:
+        """What takes the place of these nodes; the last in the list is searched first."""
+        more, level = self._size - nodes.depth, leaders.threshold / self._unit
+
+        def each(nodes: Nodes, paired: bool) -> Iterator[tuple[Nodes, Ints, Reduced, int, float]]:
+            for batch in nodes.batches(self._per_candidate, paired, _PER_BATCH):
+                yield from ((*seen, more, level) for seen in self._reduce(batch, leaders))
+
+        if more == 1:
+            return _join([finish(*batch) for batch in each(nodes, False)])
+        wide = nodes.count > _WIDE
+        peeled = [peel(*batch) for batch in each(nodes[wide], False)]
+        found = _join([rest for _, rest in peeled]) + _join([children for children, _ in peeled])
+        for narrow in _join([thin(*batch) for batch in each(nodes[~wide], False)]):
+            step = finish if more == 2 else branch
+            found += _join([step(*batch) for batch in each(narrow, True)])
+        return found
+
+    def _reduce(self, nodes: Nodes, leaders: Leaders) -> Iterator[tuple[Nodes, Ints, Reduced]]:
+        """The nodes that keep rank, if any, with their fits. All sets of the others are lost."""
+        candidates = nodes.candidates()
+        fit = Reduced.of(self._form, nodes.chosen, candidates)
+        lost = np.isinf(fit.amplification)
+        if lost.any():
+            lost[lost] = np.isnan(self._score(self._sets(nodes[lost])))
+        if not lost.any():
+            yield nodes, candidates, fit
+            return
+        more = self._size - nodes.depth
+        leaders.undefined += sum(comb(count, more) for count in nodes.count[lost].tolist())
+        if not lost.all():
+            yield from self._reduce(nodes[~lost], leaders)
+
+
+def _join(parts: list[Nodes]) -> list[Nodes]:
+    return [Nodes.joined(parts)] if len(parts) > 1 else parts
+
+
+POWER = 3

@@ -1,0 +1,148 @@
+"""A linear fit after some rows are gone, and the exact effect of deleting one or two more.
+
+With S deleted, let A = (I − q_S'q_S)⁻¹ and let L be the change so far. Row j then has the
+leverage hⱼ = qⱼ'Aqⱼ, the residual eⱼ = rⱼ + L'qⱼ and the lever uⱼ = Aqⱼ. Deleting the rows T too
+adds Σ uⱼWⱼ' to L, where W = (I − H)⁻¹e and Hᵢⱼ = qᵢ'Aqⱼ over T. With a direction, u and L are
+projected on it. Every array here has one leading axis for a batch of sets S.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._types import Bools, Floats, Ints
+from .objective import LinearForm
+
+# Past this norm of A, too few digits survive the updates, and only a refit can score the set.
+_MAX_AMPLIFICATION = 1e7
+# The rounding error allowed for, per unit of that norm: about 50,000 times machine precision.
+_ROUNDING = 1e-11
+
+
+def dots(left: Floats, right: Floats) -> Floats:
+    """Inner products along the last axis."""
+    result: Floats = np.einsum("...i,...i->...", left, right)
+    return result
+
+
+def cross(left: Floats, right: Floats) -> Floats:
+    """Inner products of every line of `left` with every line of `right`."""
+    if left.shape[-1] == 1:
+        return left * right.swapaxes(-1, -2)
+    return left @ np.ascontiguousarray(right.swapaxes(-1, -2))
+
+
+def _delete(form: LinearForm, chosen: Ints) -> tuple[Floats, Floats, Floats]:
+    """V with A = I + V'V, L, and a bound on the norm of A, by one rank-one update per row.
+
+    The bound is infinite where a pivot is too small to trust; the updates stop there.
+    """
+    rows = form.q[chosen]
+    factor = np.zeros_like(rows)
+    amplification = np.ones(len(chosen))
+    for step in range(chosen.shape[1]):
+        row, earlier = rows[:, step], factor[:, :step]
+        lever = row + np.einsum("bd,bdk->bk", np.einsum("bdk,bk->bd", earlier, row), earlier)
+        pivot = np.maximum(1 - dots(row, lever), 1 / _MAX_AMPLIFICATION**2)
+        amplification += dots(lever, lever) / pivot
+        amplification[amplification > _MAX_AMPLIFICATION] = np.inf
+        factor[:, step] = lever * (np.isfinite(amplification) / np.sqrt(pivot))[:, None]
+    moment = rows.swapaxes(1, 2) @ form.r[chosen]
+    return factor, moment + factor.swapaxes(1, 2) @ (factor @ moment), amplification
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """The candidates as the fit without the chosen rows sees them."""
+
+    q: Floats
+    full_lever: Floats  # u before it is projected
+    lever: Floats  # u
+    residual: Floats  # e
+    pull: Floats  # L'u: deleting a row adds 2·pull'W to the squared score, at first order
+    leverage: Floats  # h
+    squared_score: Floats  # of the chosen rows alone
+    full_change: Floats  # the norm of L before it is projected
+    amplification: Floats
+
+    @classmethod
+    def of(cls, form: LinearForm, chosen: Ints, candidates: Ints) -> "Reduced":
+        factor, change, amplification = _delete(form, chosen)
+        q, residual = form.q.take(candidates, axis=0), form.r.take(candidates, axis=0)
+        full_lever = lever = q
+        if chosen.shape[1]:
+            full_lever = lever = cross(q, factor) @ factor
+            full_lever += q
+            residual += q @ change
+        full_change = np.sqrt(np.square(change).sum(axis=(1, 2)))
+        if form.direction is not None:
+            lever = (full_lever @ form.direction)[..., None]
+            change = (form.direction @ change)[:, None]
+        return cls(
+            q,
+            full_lever,
+            lever,
+            residual,
+            lever @ change,
+            np.maximum(dots(q, full_lever), 0),
+            np.square(change).sum(axis=(1, 2)),
+            full_change,
+            amplification,
+        )
+
+    @cached_property
+    def lever_squared(self) -> Floats:
+        return dots(self.lever, self.lever)
+
+    @cached_property
+    def residual_squared(self) -> Floats:
+        return dots(self.residual, self.residual)
+
+    @cached_property
+    def gain(self) -> Floats:
+        return 2 * dots(self.pull, self.residual)
+
+    def allowance(self, threshold: float) -> Floats:
+        """The rounding error that a squared score may carry, for a form of unit scale."""
+        largest_term = np.sqrt(self.lever_squared.max(axis=1) * self.residual_squared.max(axis=1))
+        scale = 1 + threshold + self.full_change + largest_term
+        result: Floats = _ROUNDING * self.amplification * scale**2
+        return result
+
+    def shortfall(self, threshold: float) -> Floats:
+        """What further rows must add to the squared score to reach the threshold."""
+        return threshold**2 - self.squared_score - self.allowance(threshold)
+
+    def single_gains(self) -> tuple[Floats, Floats]:
+        """What each candidate adds to the squared score, as a numerator and a denominator."""
+        pivot = 1 - self.leverage
+        return pivot * self.gain + self.lever_squared * self.residual_squared, pivot**2
+
+    def pair_gains(self) -> tuple[Floats, Floats]:
+        """The same for each pair of candidates, by Cramer's rule."""
+        pivot = 1 - self.leverage
+        other_pivot, own = pivot[:, None, :], self.residual_squared[:, :, None]
+        hat = cross(self.q, self.full_lever)
+        inner = cross(self.residual, self.residual)
+        both, hat_squared = pivot[:, :, None] * other_pivot, hat * hat
+        determinant = both - hat_squared
+        mixed = hat * (2 * other_pivot)
+        # Row i's share; adding the transpose brings in row j's.
+        share = cross(2 * self.pull, self.residual) * hat + self.gain[:, :, None] * other_pivot
+        share *= determinant
+        share += self.lever_squared[:, :, None] * (
+            own * other_pivot**2 + mixed * inner + hat_squared * own.swapaxes(1, 2)
+        )
+        share += cross(self.lever, self.lever) * ((both + hat_squared) * inner + mixed * own)
+        return share + share.swapaxes(1, 2), determinant * determinant
+
+    def reaching(self, threshold: float, more: int) -> Bools:
+        """Which candidates (`more` = 1) or pairs (2) may bring the score to the threshold.
+
+        Nothing is divided, so a denominator within rounding error of zero always passes.
+        """
+        gain, denominator = self.single_gains() if more == 1 else self.pair_gains()
+        per_node = (-1,) + (1,) * more
+        gain -= denominator * (threshold**2 - self.squared_score).reshape(per_node)
+        return gain >= -self.allowance(threshold).reshape(per_node)
