@@ -136,3 +136,8 @@ def test_brackets_are_read_as_negative_aloud(read):
 def test_units_are_left_as_text_aloud(read, cells):
     with pytest.warns(InflumodelsWarning, match="left as text"):
         assert list(read(table(cells))["x"]) == cells
+
+
+def test_labels_that_turn_into_codes_deep_in_a_long_file(read):
+    column = read("g,x\n" + "a,1\n" * LATE + "007,1\n" * 300_000)["g"]
+    assert set(column) == {"a", "007"}

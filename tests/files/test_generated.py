@@ -31,7 +31,9 @@ def saved_tables(draw):
         : draw(st.integers(2, 4))
     ]:
         if name == "site":
-            values[name] = cells[name] = draw(st.lists(LABELS, min_size=length, max_size=length))
+            # A column of nothing but None would rightly be missing.
+            labels = draw(st.lists(LABELS, min_size=length - 1, max_size=length - 1))
+            values[name] = cells[name] = [*labels, draw(LABELS.filter("None".__ne__))]
             continue
         places = draw(st.integers(0, 4))
         entries = NUMBERS | st.none() if values else NUMBERS
@@ -48,7 +50,8 @@ def saved_tables(draw):
     rows = above + rows
     if draw(st.booleans()):
         rows = [[*row, ""] for row in rows]
-    sep, text = draw(st.sampled_from(",;\t|")), io.StringIO()
+    # Between commas, a lone 1.000 is 1 by convention.
+    sep, text = draw(st.sampled_from(";\t|" if thousands == "." else ",;\t|")), io.StringIO()
     csv.writer(
         text,
         delimiter=sep,

@@ -110,6 +110,7 @@ def test_a_doubtful_total_is_kept_aloud(read, last):
         ('a,b\n"x,1\ny,2\n"z",3\nw,4\n', "line 2 opens a quote"),
         ('a,b\n1,x\n2,"y\n3,z\n', "line 3 opens a quote"),
         ("1,2\n3,4\n", "Set header .* 0"),
+        ('"a,b"\n"1,2"\n"3,4"\n', "one quoted field"),
         ("a,b\nkg,m\n1,2\n3,4\n5,6\n", "Set header to 1 or 2"),
         ("a,b\n1,2\n\nc,d\n3,4\n5,6\n", "Set header to 1 or 4"),
         ("a,b\n1\x002,3\n", "line 2 holds zero bytes"),
@@ -233,3 +234,30 @@ def test_bad_paths(tmp_path):
         read_table(tmp_path)
     with pytest.raises(InflumodelsError, match="not a DataFrame"):
         read_table(TABLE)
+
+
+def test_a_table_printed_by_r(read):
+    table = read("         Murder HS Grad\nOhio        7.4    53.2\nUtah        4.5    67.3\n")
+    expected = {"Murder": [7.4, 4.5], "HS Grad": [53.2, 67.3]}
+    assert_frame_equal(table, pd.DataFrame(expected, index=["Ohio", "Utah"]))
+
+
+def test_row_labels_with_blanks_between_tabs(read):
+    with pytest.warns(InflumodelsWarning, match="one name fewer"):
+        table = read("x\ty\nMazda RX4\t1\t2\nFiat 128\t3\t4\n")
+    assert list(table.index) == ["Mazda RX4", "Fiat 128"]
+
+
+def test_comments_among_blank_separated_lines(read):
+    table = read("# run of 3 May\n# x y\n1 2\n# restart\n3 4\n")
+    assert table.to_dict("list") == {"x": [1, 3], "y": [2, 4]}
+
+
+def test_odd_rows_of_data_are_not_taken_for_units_or_notes(read):
+    assert len(read("g,x,y\na,<1,<1\nb,3,4\nc,5,6\nd,7,8\n")) == 4
+    assert len(read("g,x\na,1\nb,2\n,\nc,\n")) == 3
+
+
+def test_a_comma_in_every_line_need_not_be_the_separator(read):
+    table = read("mass, kg;site;;\n1,5;Oslo;;\n2,5;Bern;;\n")
+    assert table.to_dict("list") == {"mass, kg": [1.5, 2.5], "site": ["Oslo", "Bern"]}

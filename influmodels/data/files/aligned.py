@@ -1,6 +1,7 @@
 """Columns set apart by blanks become tab-separated text, line for line."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from influmodels.data.files.numerals import is_number
 
 # Not str.split, which would also cut a number at a no-break space.
 _FIELD = re.compile(r'"(?:[^"]|"")*"(?![^ \t])|[^ \t]+')
-_RULE = re.compile(r"[ \t]*[-=]{3}[-= \t]*")
+_NO_ROW = re.compile(r"#[# ]|#$|```|[ \t]*[-=]{3}[-= \t]*$")  # A comment or a rule.
 
 
 def split_at_blanks(line: str) -> list[str]:
@@ -21,21 +22,27 @@ def split_at_blanks(line: str) -> list[str]:
 def with_tabs(text: str, header: int | None) -> str:
     """Put one tab between fields: at blanks, or by position if labels have blanks or cells gaps."""
     lines = text.split("\n")
-    head = lines[: SAMPLE_ROWS + (header or 0)]
-    for place, line in enumerate(head):
-        if _RULE.fullmatch(line):
-            lines[place] = ""
-    for place, line in enumerate(head):
-        # NumPy writes the names as a comment, directly above the numbers.
-        if not line.startswith("#"):
-            if place and len(split_at_blanks(head[place - 1][1:])) == len(split_at_blanks(line)):
-                lines[place - 1] = " " + head[place - 1][1:]
-            break
+    _uncomment_names(lines, header)
+    lines = ["" if _NO_ROW.match(line) else line for line in lines]
     tabbed = ["\t".join(split_at_blanks(line)) for line in lines]
-    top = _header_position(lines[: len(head)], header)
-    if top is not None and len({line.count("\t") for line in tabbed[top:] if line}) > 1:
-        tabbed[top:] = _by_position(lines[top:]) or tabbed[top:]
+    top = _header_position(lines[: SAMPLE_ROWS + (header or 0)], header)
+    if top is not None:
+        ragged = len({line.count("\t") for line in tabbed[top:] if line}) > 1
+        # Above unnamed row labels, a name of two words evens out the count of fields.
+        placed = _by_position(lines[top:]) if ragged or lines[top].startswith("  ") else None
+        if placed and (ragged or placed[0].startswith("\t")):
+            tabbed[top:] = placed
     return "\n".join(tabbed)
+
+
+def _uncomment_names(lines: list[str], header: int | None) -> None:
+    """NumPy writes the names as a comment, directly above the numbers."""
+    comments = len(list(takewhile(lambda line: line.startswith("#"), lines)))
+    if 0 < comments < len(lines):
+        names, below = " " + lines[comments - 1][1:], split_at_blanks(lines[comments])
+        fits = len(split_at_blanks(names)) == len(below) and any(map(is_number, below))
+        if header == comments or (fits and header is None):
+            lines[comments - 1] = names
 
 
 def _header_position(lines: list[str], header: int | None) -> int | None:
@@ -54,11 +61,26 @@ def _header_position(lines: list[str], header: int | None) -> int | None:
 
 def _by_position(lines: list[str]) -> list[str] | None:
     """Cut the lines where all of them are blank, if that gives each name one column."""
-    length = max(map(len, lines))
-    if length > 10_000 or any("\t" in line for line in lines):
+    if max(map(len, lines)) > 10_000 or any("\t" in line for line in lines):
         return None
-    if not any("  " in line.rstrip() for line in lines):
+    if not any("  " in line.rstrip() for line in lines[1:]):
         return None  # Without padding, the fields line up by chance.
+    spans = _spans(lines)
+    if len(spans) < 2:
+        return None
+    rows = [[line[start:stop].strip() for start, stop in spans] for line in lines]
+    for place, (name, *cells) in enumerate(zip(*rows, strict=True)):
+        crowded = [words for cell in cells if len(words := cell.split()) > 1]
+        numbers = max((sum(map(is_number, words)) for words in crowded), default=0)
+        # Signs that the lines are not aligned after all.
+        if (place and not name) or numbers > 1 or (numbers and " " in name):
+            return None
+    return ["\t".join(cells) for cells in rows]
+
+
+def _spans(lines: list[str]) -> list[tuple[int, int]]:
+    """Where each column starts and stops; none if that is in doubt."""
+    length = max(map(len, lines))
     names, data = _inked(lines[:1], length), _inked(lines[1:], length)
     edges = np.flatnonzero(np.diff(names | data, prepend=False, append=False)).tolist()
     spans = list(zip(edges[::2], edges[1::2], strict=True))
@@ -71,21 +93,16 @@ def _by_position(lines: list[str]) -> list[str] | None:
         row_labels = place == 0 and all(line[:stop].strip() for line in lines[1:] if line.strip())
         if whole or row_labels or not (left or right):
             place += 1
-        elif left and right:
-            return None
-        else:  # One word of a longer label or name: join it to the rest.
-            place -= left
-            spans[place : place + 2] = [(spans[place][0], spans[place + 1][1])]
-    rows = [[line[start:stop].strip() for start, stop in spans] for line in lines]
-    for place, (name, *cells) in enumerate(zip(*rows, strict=True)):
-        crowded = [words for cell in cells if len(words := cell.split()) > 1]
-        numbers = max((sum(map(is_number, words)) for words in crowded), default=0)
-        # Signs that the lines are not aligned after all.
-        if (place and not name) or numbers > 1 or (numbers and " " in name):
-            return None
-    if len(spans) < 2:
-        return None
-    return ["\t".join(cells) for cells in rows]
+            continue
+        # One word of a longer label or name: join it to the rest.
+        if left and right:
+            edge = spans[place + 1][1] - 1
+            if data[start:stop].any() or not (names[edge] and data[edge]):
+                return []  # Only a name that is flush right shows which side that is.
+        elif left:
+            place -= 1
+        spans[place : place + 2] = [(spans[place][0], spans[place + 1][1])]
+    return spans
 
 
 def _inked(lines: list[str], length: int) -> Bools:

@@ -8,14 +8,17 @@ checked one by one, or a column read again as text.
 import io
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from influmodels._errors import InflumodelsError, warn
+from influmodels._types import Ints
 from influmodels.data.files.aligned import with_tabs
 from influmodels.data.files.columns import EXACT_FLOATS, mostly_numbers
 from influmodels.data.files.header import (
@@ -60,6 +63,8 @@ def read_delimited(text: str, options: Options) -> pd.DataFrame:
         raise InflumodelsError(NO_ROWS)
     quoted = head[line_offset(head, header.line - 1) :].startswith('"')
     header, width = _fit_names(header, sample, sep, quoted)
+    if width == 1 and options.sep is None:
+        _refuse_quoted_lines(header, sample)
     names = column_names(header, width)
     cells = [row.cells for row in sample if len(row.cells) == width]
     columns = {name: [row[place] for row in cells] for place, name in enumerate(names)}
@@ -106,6 +111,17 @@ def _fit_names(header: Header, sample: list[Row], sep: str, quoted: bool) -> tup
     return header, count
 
 
+def _refuse_quoted_lines(header: Header, sample: list[Row]) -> None:
+    """A spreadsheet that was given each line in one cell saves it in one pair of quotes."""
+    name = "".join(header.names)
+    inner = re.search(r"\S([,;\t])\S", name)
+    if inner and all(row.cells[0].count(inner[1]) == name.count(inner[1]) for row in sample):
+        raise InflumodelsError(
+            f"each line is one quoted field, such as {name[:40]!r}. Remove the quotes, or set sep "
+            "to ',' if it really is one column."
+        )
+
+
 def _is_r_style(text: str, head: str, columns: dict[str, list[str]]) -> bool:
     """Whether labels are quoted and NA never is, which is how R marks it as missing."""
     words = {cell for cells in columns.values() for cell in cells[:20] if is_word(cell)}
@@ -118,9 +134,12 @@ class _Parser:
 
     def __init__(self, sep: str, sample: dict[str, list[str]], options: Options) -> None:
         self.sep, self.names, self.evidence = sep, list(sample), Evidence()
-        for name, cells in sample.items():
+        self.labels = []
+        for place, (name, cells) in enumerate(sample.items()):
             if mostly_numbers(cells):
                 self.evidence.add(name, cells, options.thousands)
+            else:
+                self.labels.append(place)
         self.settled = options.decimal or next(iter(self.evidence.proofs), None)
         self.decimal = "," if self.settled == "," and sep != "," else "."
         bare = numeral(self.decimal, "")
@@ -131,8 +150,9 @@ class _Parser:
             and all(cell in MISSING or bare.fullmatch(cell) for cell in cells)
         ]
 
-    def _read(self, body: bytes, plain: list[int], **extra: Any) -> pd.DataFrame:
+    def _read(self, body: bytes, plain: list[int], labels: list[int], **extra: Any) -> pd.DataFrame:
         places = range(len(self.names))
+        inferred = {*plain, *labels}  # pandas is quicker to find text than to be told of it.
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # See `restore_text`.
             warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -144,7 +164,7 @@ class _Parser:
                 index_col=False,
                 skipinitialspace=True,
                 decimal=self.decimal,
-                dtype={place: str for place in places if place not in plain},
+                dtype={place: str for place in places if place not in inferred},
                 keep_default_na=False,
                 na_values={place: MISSING if place in plain else [""] for place in places},
                 **_PRECISION,
@@ -155,17 +175,18 @@ class _Parser:
         """The columns by position, or None if pandas finds the lines irregular."""
         try:
             try:
-                return self._read(body, self.plain)
+                return self._read(body, self.plain, self.labels)
             except OverflowError:
                 self.plain = []
-                return self._read(body, self.plain)
+                return self._read(body, [], [])
         except (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError):
             return None
 
     def restore_text(self, frame: pd.DataFrame, body: bytes) -> pd.DataFrame:
         """Read again, as text, the columns whose spelling matters after all."""
         unsure = not self.settled and b"." in body
-        again, whole = [], []
+        again = [place for place in self.labels if infer_dtype(frame[place]) != "string"]
+        whole = []
         for place in self.plain:
             values = frame[place].to_numpy()
             kind = values.dtype.kind
@@ -173,12 +194,12 @@ class _Parser:
                 again.append(place)
             elif kind == "i":
                 whole.append(place)
-            elif not (np.trunc(values) < values).any():
+            elif not (np.floor(values) < values).any():
                 (again if (abs(values) >= EXACT_FLOATS).any() else whole).append(place)
         if whole and _has_leading_zero(body, self.sep):
             again += whole
         if again:
-            texts = self._read(body, [], usecols=again)
+            texts = self._read(body, [], [], usecols=again)
             for place in again:
                 frame[place] = texts[place]
         return frame
@@ -190,22 +211,26 @@ def _accounts_for(frame: pd.DataFrame, body: bytes, sep: str) -> bool:
     if b'"' in body:
         for place in frame:
             if frame[place].dtype.kind == "O":
-                joined = "".join(map(str, frame[place].dropna().tolist()))
-                if "\n" in joined:
+                cells = frame[place].dropna().astype(str)
+                if cells.str.contains("\n", regex=False).any():
                     return False
-                inside += joined.count(sep)
+                inside += "".join(cells[cells.str.contains(sep, regex=False)]).count(sep)
     # No line has too many fields, or pandas would have objected; so the total shows a short one.
-    found = np.count_nonzero(np.frombuffer(body, np.uint8) == ord(sep))
+    found = sum(np.count_nonzero(block == ord(sep)) for block in _blocks(body))
     return bool(found - inside == len(frame) * (frame.shape[1] - 1))
+
+
+def _blocks(body: bytes, overlap: int = 0) -> Iterator[Ints]:
+    """The bytes as arrays small enough to stay in the processor's cache."""
+    codes, size = np.frombuffer(body, np.uint8), 1 << 16
+    return (codes[start : start + size + overlap] for start in range(0, len(codes), size))
 
 
 def _has_leading_zero(body: bytes, sep: str) -> bool:
     """Whether some field begins like 007."""
     if re.match(rb"0[0-9]", body):
         return True
-    codes = np.frombuffer(body, np.uint8)
-    for start in range(0, len(codes), 1 << 18):  # Blocks that stay in the cache.
-        block = codes[start : start + (1 << 18) + 2]
+    for block in _blocks(body, overlap=2):
         before, zero, after = block[:-2], block[1:-1], block[2:]
         opens = (before == ord(sep)) | (before <= ord('"'))
         if (opens & (zero == ord("0")) & (after >= ord("0")) & (after <= ord("9"))).any():

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise, takewhile, zip_longest
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from influmodels._errors import InflumodelsError, listing, warn
@@ -104,14 +104,15 @@ class _Table:
     def __init__(self, rows: list[Row]) -> None:
         self.width = usual_width(rows)
         body = [row.cells for row in rows if len(row.cells) == self.width]
-        # Titles and names are at the top, so the lower half is data.
-        columns = list(zip_longest(*body[len(body) // 2 :], fillvalue=""))
-        self.used = [place for place, cells in enumerate(columns) if any(cells)]
-        self.numeric = [
-            place
-            for place, cells in enumerate(columns)
-            if not MISSING.issuperset(cells) and mostly_numbers(cells)
-        ]
+        self.used, self.numeric = [], []
+        for place, cells in enumerate(zip(*body, strict=True)):
+            if any(cells):
+                self.used.append(place)
+            # Titles and names are at the top, so the lower half is data.
+            lower = cells[len(cells) // 2 :]
+            known = cells[1:] if MISSING.issuperset(lower) else lower
+            if not MISSING.issuperset(known) and mostly_numbers(known):
+                self.numeric.append(place)
 
     def _over_numbers(self, row: Row) -> list[str]:
         return [row.cells[place] for place in self.numeric if place < len(row.cells)]
@@ -120,7 +121,8 @@ class _Table:
         return list(filter(is_number, self._over_numbers(row)))
 
     def words(self, row: Row) -> list[str]:
-        return list(filter(is_word, self._over_numbers(row)))
+        # A reading below its detection limit, <0.5, is data all the same.
+        return [cell for cell in self._over_numbers(row) if is_word(cell) and cell[0] not in "<>≤≥"]
 
     def spans(self, row: Row) -> bool:
         """Whether the row reaches across the table, as a title does not."""

@@ -10,7 +10,6 @@ from influmodels.data.files.aligned import split_at_blanks
 from influmodels.data.files.header import Row, usual_width
 from influmodels.data.files.numerals import MISSING, is_number, is_word
 
-# In order of preference: a comma is the likeliest to be part of a value.
 _DELIMITERS = "\t;|,"
 ONE_COLUMN = "\x1f"
 
@@ -66,16 +65,20 @@ def _is_one_column(lines: list[str]) -> bool:
     return is_word(name) and all(is_number(cell) and " " not in cell for cell in numbers)
 
 
-def _merit(rows: list[Row], sep: str) -> tuple[float, ...]:
+def _merit(rows: list[Row], sep: str) -> tuple[int, ...]:
     """A key to rank separators by; empty if this one makes no table."""
     width = usual_width([row for row in rows if not "".join(row.cells[:1]).startswith("#")] or rows)
     rows = [row for row in rows if row.filled]
     table = [row for row in rows if len(row.cells) == width]
     if width < 2:
         return ()
-    regular = len(table) / (len(rows) - rows.index(table[0]))
+    top = rows.index(table[0])
+    regular = len(table) / (len(rows) - top)
     numbers = [sum(map(is_number, row.cells)) for row in table[:30]]
     if sep == " " and not any(numbers):
         return ()
-    named = regular >= 0.5 and len(table) > 1 and numbers[0] < max(*numbers, 1)
-    return named, named and sep != " ", len(table), sum(numbers) / len(numbers) / width
+    # Names hold fewer numbers than data; above row labels they are also one field short.
+    short = top > 0 and 1 < len(rows[top - 1].cells) == width - 1
+    named = regular >= 0.5 and len(table) > 1 and (numbers[0] < max(*numbers, 1) or short)
+    # On a tie the comma loses: it is the likeliest to be part of a value.
+    return named, named and sep != " ", len(table), sum(numbers), sep != ","

@@ -41,7 +41,10 @@ def tidy(
         if labels.notna().all():
             frame = frame.set_index(unnamed.pop(0)).rename_axis(None)
     if unnamed:
-        warn(f"Values stand under no column name; they were kept as {listing(unnamed)}.")
+        warn(
+            f"Values stand under no column name; they were kept as {listing(unnamed)}. "
+            "Name them, or set header if the names are on another line."
+        )
     return frame
 
 
@@ -57,7 +60,8 @@ def _without_notes(cells: pd.DataFrame) -> pd.DataFrame:
         if row.isna().all():
             start = position
         elif row.count() == 1 and isinstance(text, str) and is_word(text.strip()):
-            if _NOTE.match(text) or cells.iloc[position - 1].isna().all():
+            set_apart = cells.iloc[position - 1].isna().all()
+            if _NOTE.match(text) or (set_apart and len(text.split()) > 2):
                 start, note = position, text
         else:
             break
