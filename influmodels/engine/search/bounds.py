@@ -22,13 +22,18 @@ _MARGIN = 1e-3
 _TINY = 1e-30
 
 
+def top_values(values: Floats, count: int) -> Floats:
+    """The `count` largest values along the last axis, the least of them first."""
+    cut = values.shape[-1] - count
+    ordered = np.sort(values) if cut <= 256 else np.partition(values, cut)
+    return ordered[..., cut:]
+
+
 def largest(values: Floats, count: int) -> Floats:
     """The sum of the `count` largest values along the last axis."""
-    width = values.shape[-1]
     if count == 0:
         return np.zeros(values.shape[:-1])
-    ordered = np.sort(values) if width <= 256 else np.partition(values, width - count)
-    result: Floats = np.einsum("...i->...", ordered[..., width - count :])
+    result: Floats = np.einsum("...i->...", top_values(values, count))
     return result
 
 
@@ -61,6 +66,28 @@ class PairBound:
     holds: Bools
 
 
+def _drift(coupling: Floats, strength: Floats, alone: Floats, others: int) -> tuple[Floats, Floats]:
+    """The limits ρ, and a lower bound on 1 − (K's spectral radius), which must be positive."""
+    length = np.sqrt(dots(alone, alone))
+    # With one response, pushes of opposite sign cannot add up.
+    pushes = coupling * alone.swapaxes(1, 2) if alone.shape[-1] == 1 else None
+
+    def implied(drift: Floats) -> Floats:
+        """The limit on each row's drift, given limits on the others'."""
+        if pushes is None:
+            return largest(strength * (length + drift)[:, None, :], others)
+        slack = strength * drift[:, None, :]
+        result: Floats = np.maximum(*(largest(slack + p, others) for p in (pushes, -pushes)))
+        return result
+
+    # The drift is a series in K. Two terms are bounded outright, and the rest geometrically.
+    first = implied(np.zeros_like(length)) + _TINY
+    second = largest(strength * first[:, None, :], others)
+    room = 1 - (second / first).max(axis=1)
+    # The size of the tree hangs on ρ, so two more passes repay their cost.
+    return implied(implied(first + second / np.maximum(room, _MARGIN)[:, None])), room
+
+
 def pair_bound(fit: Reduced, more: int) -> PairBound:
     """A bound that keeps the signs and angles between rows, at a cost quadratic in them."""
     diagonal = np.arange(fit.q.shape[1])
@@ -70,13 +97,8 @@ def pair_bound(fit: Reduced, more: int) -> PairBound:
     coupling = cross(fit.q / pivot[..., None], fit.full_lever)
     coupling[:, diagonal, diagonal] = 0
     strength = np.abs(coupling)
-
-    # The drift is a series in K. Two terms are bounded outright, and the rest geometrically.
-    first = largest(strength * length[:, None, :], more - 1) + _TINY
-    second = largest(strength * first[:, None, :], more - 1)
-    room = 1 - (second / first).max(axis=1)
+    drift, room = _drift(coupling, strength, alone, more - 1)
     holds = room * pivot.min(axis=1) > _MARGIN
-    drift = first + second / np.maximum(room, _MARGIN)[:, None]
 
     pull = fit.pull + fit.lever_squared[..., None] * alone
     levers = cross(fit.lever, fit.lever)

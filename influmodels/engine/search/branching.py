@@ -1,15 +1,19 @@
 """From a batch of nodes to the children that the bounds cannot rule out."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._types import Bools, Floats, Ints
-from .bounds import largest, pair_bound, row_bound
-from .nodes import PADDING, Nodes
+from .bounds import pair_bound, row_bound, top_values
+from .nodes import FIRST_FAN, PADDING, Nodes
 from .updates import Reduced
 
-_FAN_GROWTH = 4
+# Each round splits a few children off a node, and bounds what is left anew. A narrow node gives
+# this fraction of its open children, and a wide one so many times more than in the round before.
+_FRACTION, _FAN_GROWTH = 0.15, 3
 
 
 def _with_rows(nodes: Nodes, parent: Ints, *rows: Ints) -> Ints:
@@ -19,9 +23,15 @@ def _with_rows(nodes: Nodes, parent: Ints, *rows: Ints) -> Ints:
 def _reachable(values: Floats, real: Bools, shortfall: Floats, more: int) -> Bools:
     """Which entries of each line belong to some `more` whose sum makes up the shortfall."""
     values = np.where(real, values, -np.inf)
-    best = np.sort(values)[:, -more:]
+    best = top_values(values, more)
     with_others = np.minimum(values, best[:, :1]) + best[:, 1:].sum(axis=1, keepdims=True)
-    return real & (with_others >= shortfall[:, None])
+    reachable: Bools = real & (with_others >= shortfall[:, None])
+    return reachable
+
+
+def _priority(values: Floats, holds: Bools, fit: Reduced) -> Floats:
+    """Strongest first; or, where no bound holds, first the rows that stand in its way."""
+    return np.where(holds[:, None], values, fit.leverage)
 
 
 def thin(nodes: Nodes, candidates: Ints, fit: Reduced, more: int, threshold: float) -> Nodes:
@@ -43,55 +53,63 @@ def finish(nodes: Nodes, candidates: Ints, fit: Reduced, more: int, threshold: f
     return Nodes.complete(_with_rows(nodes, parent, *rows)[real], nodes.weight[parent[real]])
 
 
-def branch(nodes: Nodes, candidates: Ints, fit: Reduced, more: int, threshold: float) -> Nodes:
-    """The children that pass the pair bound. Each adds a row and keeps only weaker candidates."""
+def branch(
+    nodes: Nodes, candidates: Ints, fit: Reduced, more: int, threshold: float
+) -> tuple[Nodes, Nodes]:
+    """By the pair bound: children for the strongest rows, and the nodes without those rows."""
     bound = pair_bound(fit, more)
-    real = candidates != PADDING
     shortfall = np.where(bound.holds, fit.shortfall(threshold), -np.inf)
+    partners = top_values(bound.pair, more - 1)
     # What a row can bring to a child, apart from its pair with the child's own row.
-    worth = np.where(real, bound.single + largest(bound.pair, more - 2), -np.inf)
-    priority = np.where(bound.holds[:, None] | ~real, worth, fit.leverage)
-    rank = np.argsort(np.argsort(-priority, axis=1), axis=1)
-    later = (rank[:, None, :] > rank[:, :, None]) & real[:, None, :]
-    values = np.where(later, 2 * bound.pair + worth[:, None, :], -np.inf)
-    needed = shortfall[:, None] - bound.single
-    enough = rank <= (nodes.count - more)[:, None]
-    parent, place = np.nonzero(enough & (largest(values, more - 1) >= needed))
-    kept = _reachable(values[parent, place], later[parent, place], needed[parent, place], more - 1)
+    worth = bound.single + partners[..., 1:].sum(axis=2)
+    values = worth + partners[..., 0]
+    kept = _reachable(values, candidates != PADDING, shortfall, more)
+    order = np.argsort(np.where(kept, -_priority(values, bound.holds, fit), np.inf), axis=1)
+    rank = np.argsort(order, axis=1)
+
+    # The children that this bound leaves open; a new bound may close the weaker of them.
+    ordered = np.take_along_axis(np.where(kept, values, -np.inf), order, axis=1)
+    windows = sliding_window_view(ordered, more, axis=1).sum(axis=2)
+    open_children = ((windows >= shortfall[:, None]) & (windows > -np.inf)).sum(axis=1)
+    fan = np.minimum(open_children, np.maximum(FIRST_FAN, (_FRACTION * open_children).astype(int)))
+    parent, turn = np.nonzero(np.arange(fan.max()) < fan[:, None])
+    place = order[parent, turn]
+    later = kept[parent] & (rank[parent] > turn[:, None])
+    joint = 2 * bound.pair[parent, place] + worth[parent]
+    later = _reachable(joint, later, shortfall[parent] - bound.single[parent, place], more - 1)
     chosen = _with_rows(nodes, parent, candidates[parent, place])
-    return Nodes.from_mask(chosen, candidates[parent], kept, nodes.weight[parent])
+    children = Nodes.from_mask(chosen, candidates[parent], later, nodes.weight[parent])
+
+    left = _reachable(values, kept & (rank >= fan[:, None]), shortfall, more)
+    rest = Nodes.from_mask(nodes.chosen, candidates, left, nodes.weight)
+    return children[children.count >= more - 1], rest[rest.count >= more]
 
 
 def peel(
     nodes: Nodes, candidates: Ints, fit: Reduced, more: int, threshold: float
-) -> tuple[Nodes, Nodes]:
-    """For nodes too wide for the pair bound: a few children, and the nodes without their rows.
-
-    A few extreme rows can spoil the row bound for all the others, so what is left is bounded anew.
-    """
+) -> Iterator[tuple[Nodes, Nodes]]:
+    """The same by the row bound, for nodes too wide for the pair bound, one node at a time."""
     values, holds = row_bound(fit, more)
-    real = candidates != PADDING
     shortfall = np.where(holds, fit.shortfall(threshold), -np.inf)
-    kept = _reachable(values, real, shortfall, more)
-    priority = np.where(kept, np.where(holds[:, None], values, fit.leverage), -np.inf)
-    order = np.argsort(-priority, axis=1)
-    pool = np.take_along_axis(candidates, order, axis=1).ravel()
-    start, count = np.arange(len(nodes)) * candidates.shape[1], kept.sum(axis=1)
-    parent, place = np.nonzero(np.arange(min(nodes.fan, count.max())) <= (count - more)[:, None])
-    at = start[parent] + place
-    children = Nodes(
-        _with_rows(nodes, parent, pool[at]),
-        pool,
-        at + 1,
-        count[parent] - place - 1,
-        nodes.weight[parent],
-    )
-    rest = Nodes(
-        nodes.chosen,
-        pool,
-        start + nodes.fan,
-        count - nodes.fan,
-        nodes.weight,
-        nodes.fan * _FAN_GROWTH,
-    )
-    return children, rest[rest.count >= more]
+    kept = _reachable(values, candidates != PADDING, shortfall, more)
+    priority = _priority(values, holds, fit)
+    for at in np.flatnonzero(kept.sum(axis=1) >= more):
+        order = np.flatnonzero(kept[at])
+        order = order[np.argsort(-priority[at, order])]
+        pool, ordered = candidates[at, order], values[at, order]
+        # A child's candidates run from its own row to the last that can still make up its sum.
+        fan = min(nodes.fan, len(pool) - more + 1)
+        turns = np.arange(fan + 1)
+        best_others = sliding_window_view(ordered[: fan + more - 1], more - 1).sum(axis=1)
+        stops = np.searchsorted(-ordered, best_others - shortfall[at], side="right")
+        parent = np.full(fan, at)
+        chosen = _with_rows(nodes, parent, pool[:fan])
+        children = Nodes(chosen, pool, turns[1:], stops[:fan] - turns[1:], nodes.weight[parent])
+        rest = replace(
+            nodes[at : at + 1],
+            pool=pool,
+            start=turns[-1:],
+            count=stops[-1:] - fan,
+            fan=nodes.fan * _FAN_GROWTH,
+        )
+        yield children[children.count >= more - 1], rest[rest.count >= more]

@@ -17,6 +17,8 @@ from .updates import Reduced
 _LARGEST_GROWN = 20
 _SHARE_FOR_CLIMBS = 0.7
 _WIDENED_CLIMBS = 4
+_MOST_LEAVERS = 12
+_MOST_FILLED = 200
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,8 @@ class _Effort:
 
 
 # A linear model's moves are rated by rank-one updates, which cost next to nothing.
-_LINEAR = _Effort(scores=30_000, beam=20, climbs=20, leavers=12, entrants=200)
-_GENERAL = _Effort(scores=7_000, beam=3, climbs=20, leavers=2, entrants=40)
+_LINEAR = _Effort(scores=30_000, beam=40, climbs=30, leavers=_MOST_LEAVERS, entrants=200)
+_GENERAL = _Effort(scores=7_000, beam=6, climbs=30, leavers=2, entrants=60)
 
 
 class _Spent(Exception):
@@ -121,7 +123,8 @@ class _Explorer:
         return _joined(bases[base[picked]], units[unit[picked]]), promise
 
     def _climb_from_starts(self) -> None:
-        starts = np.vstack([self._landscape.aligned_sets(), self._landscape.clusters()])
+        land = self._landscape
+        starts = np.vstack([land.aligned_sets(), land.clusters(), land.supporting_sets()])
         starts = starts[highest(self._rate(np.sort(starts)), len(starts))]
         grown = self._grow(starts) if self._size <= _LARGEST_GROWN else starts[:0]
         best = self._best(np.vstack([grown, starts]), len(starts))
@@ -129,7 +132,7 @@ class _Explorer:
             if climb < _WIDENED_CLIMBS:
                 self._landscape.widen(members, self._entrants)
             while members.tobytes() not in self._improved:
-                members = self._improve(members, 3)
+                members = self._improve(members, 3, self._effort.leavers)
 
     def _unlike(self, sets: Ints) -> list[Ints]:
         """The first sets that differ enough from each other to end on different peaks."""
@@ -152,10 +155,10 @@ class _Explorer:
                 return starts[:0]
         return beam
 
-    def _improve(self, members: Ints, count: int) -> Ints:
+    def _improve(self, members: Ints, count: int, leavers: int) -> Ints:
         """The best of this set and its swaps, of which at least `count` are scored."""
         self._improved.add(members.tobytes())
-        size, leavers = self._size, self._effort.leavers
+        size = self._size
         units = self._landscape.entrants(members, self._entrants)
         bases = np.tile(members, (size, 1))[~np.eye(size, dtype=bool)].reshape(size, size - 1)
         least_missed = highest(self._rate(bases), size) if size > leavers else np.arange(size)
@@ -163,7 +166,7 @@ class _Explorer:
         options = [members[None], swaps]
         if size > leavers:
             units = units[highest(promise, size)]
-            options.append(self._extend(bases[least_missed[:12]], units[:4], count)[0])
+            options.append(self._extend(bases[least_missed[:_MOST_LEAVERS]], units[:4], count)[0])
             # Large sets would take too many steps one unit at a time.
             for many in 2 ** np.arange(1, len(units).bit_length()):
                 options.append(np.r_[members[least_missed[many:]], units[:many]][None])
@@ -175,11 +178,15 @@ class _Explorer:
         for members in self.leaders.ranked()[0][:1]:
             self._landscape.widen(members, self._entrants)
         self._improved.clear()
-        while waiting := [s for s in self.leaders.ranked()[0] if s.tobytes() not in self._improved]:
-            if len(self._improved) > 10 * self._effort.climbs and len(self._known) > 2 * self._top:
+        while len(self._improved) < _MOST_FILLED or len(self._known) < 2 * self._top:
+            ranked = self.leaders.ranked()[0]
+            waiting = [members for members in ranked if members.tobytes() not in self._improved]
+            if not waiting:
                 return
             for members in waiting[: 1 + len(waiting) // 100]:
-                self._improve(members, self._top)
+                # The best set deserves a look at all its swaps, whatever they cost.
+                first = np.array_equal(members, ranked[0])
+                self._improve(members, self._top, _MOST_LEAVERS if first else self._effort.leavers)
 
 
 def explore(

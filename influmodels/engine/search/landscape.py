@@ -25,6 +25,7 @@ class Landscape:
     def __init__(self, objective: Objective, size: int) -> None:
         self._size, self._rng = size, np.random.default_rng(0)
         self._effects, self._features = _finite(objective.effects()), _finite(objective.features())
+        self._spread = self._features if objective.linear is None else objective.linear.q
         self._strength = dots(self._effects, self._effects)
         self._remoteness = dots(self._features, self._features)
         self._starts = min(max(_UNITS_VISITED // objective.n_units, _FEWEST_STARTS), _MOST_STARTS)
@@ -50,6 +51,19 @@ class Landscape:
             found.append(np.array([highest(line, self._size) for line in directions @ effects.T]))
             directions = np.array([effects[members].sum(axis=0) for members in found[-1]])
         result: Ints = self._pool[np.vstack([found[0], found[-1]])]
+        return result
+
+    def supporting_sets(self) -> Ints:
+        """Sets that hold up one direction of the data, so that the fit is loose without them."""
+        spread = self._spread[self._pool]
+        directions = spread[highest(dots(spread, spread), self._starts // 3)]
+        for _ in range(3):
+            loads = directions @ spread.T
+            sets = np.array([highest(np.abs(line), self._size) for line in loads])
+            # One step of the power method, on each set's own second moments.
+            directions = np.einsum("sm,smd->sd", np.take_along_axis(loads, sets, 1), spread[sets])
+            directions /= np.abs(directions).max(axis=1, keepdims=True) + np.finfo(float).tiny
+        result: Ints = self._pool[sets]
         return result
 
     def clusters(self) -> Ints:

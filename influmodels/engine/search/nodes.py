@@ -8,7 +8,7 @@ import numpy as np
 from ..._types import Bools, Floats, Ints
 
 PADDING = -1  # the position of the row of zeros that fills short lists of candidates
-FIRST_FAN = 2
+FIRST_FAN = 3
 
 
 @dataclass(frozen=True)

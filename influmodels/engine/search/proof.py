@@ -61,7 +61,17 @@ def _mapping(workers: int) -> Iterator[_Map]:
 
     # A low limit would fill the temporary folder with the pieces of every round.
     with Parallel(n_jobs=workers, batch_size=1, max_nbytes="16M") as parallel:
-        yield lambda function, calls: parallel([delayed(function)(*call) for call in calls])
+        try:
+            yield lambda function, calls: parallel([delayed(function)(*call) for call in calls])
+        except KeyboardInterrupt as interrupt:
+            # joblib stops its workers only for an interrupt that reaches it inside a call.
+            parallel(_raising(interrupt))
+            raise
+
+
+def _raising(error: BaseException) -> Iterator[None]:
+    yield from ()
+    raise error
 
 
 def _work(

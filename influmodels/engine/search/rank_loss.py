@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._limits import batches
 from ..._types import Bools, Floats, Ints
 from .updates import dots
 
 _NEARLY_ONE = 1 - 1e-8
 _NEGLIGIBLE = 1e-6
-_NUMBERS_PER_CHUNK = 2**20
 
 
 class SparingScore:
@@ -24,9 +24,8 @@ class SparingScore:
         self._verdicts: dict[tuple[int, ...], bool] = {}
 
     def __call__(self, sets: Ints) -> Floats:
-        step = _NUMBERS_PER_CHUNK // (sets.shape[1] * self._q.shape[1]) + 1
-        chunks = np.split(sets, range(step, len(sets), step))
-        lost = np.concatenate([self._known_lost(chunk) for chunk in chunks])
+        parts = batches(len(sets), sets.shape[1] * self._q.shape[1])
+        lost = np.concatenate([self._known_lost(sets[part]) for part in parts])
         scores = np.full(len(sets), np.nan)
         if not lost.all():
             scores[~lost] = self._score(sets[~lost])

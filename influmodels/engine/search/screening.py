@@ -40,7 +40,8 @@ class Screen:
         push = self._push
         if self.form.direction is not None:
             push = np.abs((self.form.q @ self.form.direction) * self.form.r[:, 0])
-        return push / np.maximum(1 - self._leverage, _ROUNDING)
+        strength: Floats = push / np.maximum(1 - self._leverage, _ROUNDING)
+        return strength
 
     def strongest(self, count: int) -> Ints:
         """The rows that do most alone."""

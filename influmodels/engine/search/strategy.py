@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import InflumodelsError
+from ..._checks import choice
+from ..._errors import InflumodelsError, show
 from ..._limits import require_memory
 from .enumeration import MOST_SETS, Enumeration, sets_at
 from .heuristic import explore
@@ -54,14 +55,13 @@ def best_sets(
 def _check_options(time_limit: object, n_jobs: object, progress: object) -> None:
     if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
         raise InflumodelsError(
-            f"time_limit must be a number of seconds, at least 0, or None; got {time_limit!r}."
+            f"time_limit must be a number of seconds, at least 0, or None, not {show(time_limit)}."
         )
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or int(n_jobs) == 0):
         raise InflumodelsError(
-            f"n_jobs must be a number of workers, -1 for one per core, or None; got {n_jobs!r}."
+            f"n_jobs must be a number of workers, -1 for one per core, or None, not {show(n_jobs)}."
         )
-    if progress is not None and not isinstance(progress, bool | np.bool_):
-        raise InflumodelsError(f"progress must be True, False or None; got {progress!r}.")
+    choice("progress", progress, (True, False, None))
 
 
 def _check_memory(n_units: int, size: int, top: int | None, count: int) -> None:

@@ -18,10 +18,11 @@ from .updates import Reduced
 # A node with more candidates than this is too wide for arrays over their pairs.
 _WIDE = 400
 # Work is counted in entries of those arrays.
-_PER_BATCH = 2**16
-_PER_STEP = 2**21
-_PER_SAMPLE = 2**20
-_SURVEY_SECONDS = 1.5
+_PER_BATCH = 2**17
+_PER_STEP = 2**20
+_PER_SAMPLE = 2**18
+# An estimate may take this long, or this share of the time that is at stake if that is more.
+_SURVEY_SECONDS, _SURVEY_SHARE = 1.5, 0.05
 
 
 class Tree:
@@ -54,9 +55,9 @@ class Tree:
     def seconds_needed(self, pieces: list[Nodes], leaders: Leaders, enough: float) -> float:
         """Time the search of a random sample of each level, weighted to stand for the level."""
         rng, scratch = np.random.default_rng(0), leaders.blank()
-        survey, stack, seconds = Deadline(_SURVEY_SECONDS), list(pieces), 0.0
+        survey = Deadline(max(_SURVEY_SECONDS, _SURVEY_SHARE * enough if enough < np.inf else 0))
         # The shallowest nodes hold the most work, so they must not be the ones left unsampled.
-        stack.reverse()
+        stack, seconds = pieces[::-1], 0.0
         while stack and seconds <= enough and survey.left:
             nodes = stack.pop()
             started = monotonic()
@@ -65,10 +66,11 @@ class Tree:
                 stands_for = nodes.weight.sum() / len(score_some(self._score, self._sets(sample)))
             else:
                 sample = self._sample(nodes, rng)
-                stack += [part for part in self._expand(sample, scratch) if len(part)]
+                stack += self._expand(sample, scratch)
                 stands_for = np.average(sample.weight, weights=self._work(sample))
             seconds += (monotonic() - started) * float(stands_for)
-        return seconds
+        # Parts that the survey did not reach are taken to be as large as the rest.
+        return seconds * (1 + len(stack))
 
     def _sample(self, nodes: Nodes, rng: np.random.Generator) -> Nodes:
         """A systematic sample that favours the nodes with the larger subtrees."""
@@ -76,7 +78,7 @@ class Tree:
         if work.sum() <= _PER_SAMPLE:
             return nodes
         spare = nodes.count - (self._size - nodes.depth) + 1.0
-        importance = nodes.weight * spare**POWER
+        importance = nodes.weight * spare**2
         chance = importance * max(_PER_SAMPLE / (importance @ work), 1.01 / importance.sum())
         chance = np.minimum(chance, 1)
         taken = np.diff(np.floor(np.cumsum(np.r_[rng.random(), chance]))) > 0
@@ -85,7 +87,9 @@ class Tree:
     def _work(self, nodes: Nodes) -> Floats:
         count = nodes.count.astype(float)
         paired = (count <= _WIDE) & (self._size - nodes.depth > 1)
-        return (count + nodes.depth**2) * self._per_candidate + paired * count**2
+        updates = min(nodes.depth, 2 * self._form.q.shape[1]) ** 2
+        work: Floats = (count + updates) * self._per_candidate + paired * count**2
+        return work
 
     def _sets(self, nodes: Nodes) -> Ints:
         return np.sort(self._rows[nodes.chosen])
@@ -101,12 +105,19 @@ class Tree:
         if more == 1:
             return _join([finish(*batch) for batch in each(nodes, False)])
         wide = nodes.count > _WIDE
-        peeled = [peel(*batch) for batch in each(nodes[wide], False)]
-        found = _join([rest for _, rest in peeled]) + _join([children for children, _ in peeled])
-        for narrow in _join([thin(*batch) for batch in each(nodes[~wide], False)]):
-            step = finish if more == 2 else branch
-            found += _join([step(*batch) for batch in each(narrow, True)])
-        return found
+        peeled = [parts for batch in each(nodes[wide], False) for parts in peel(*batch)]
+        children = [first for first, _ in peeled]
+        narrow = _join([thin(*batch) for batch in each(nodes[~wide], False)])
+        complete = []
+        while narrow:
+            batches = each(narrow.pop(), True)
+            if more == 2:
+                complete = [finish(*batch) for batch in batches]
+            else:
+                branched = [branch(*batch) for batch in batches]
+                children += [first for first, _ in branched]
+                narrow = _join([rest for _, rest in branched])
+        return _join([rest for _, rest in peeled]) + _join(children) + _join(complete)
 
     def _reduce(self, nodes: Nodes, leaders: Leaders) -> Iterator[tuple[Nodes, Ints, Reduced]]:
         """The nodes that keep rank, if any, with their fits. All sets of the others are lost."""
@@ -125,7 +136,6 @@ class Tree:
 
 
 def _join(parts: list[Nodes]) -> list[Nodes]:
+    """The nodes as one part, or as none if there are none."""
+    parts = [part for part in parts if len(part)]
     return [Nodes.joined(parts)] if len(parts) > 1 else parts
-
-
-POWER = 3

@@ -16,6 +16,7 @@ from .objective import LinearForm
 
 # Past this norm of A, too few digits survive the updates, and only a refit can score the set.
 _MAX_AMPLIFICATION = 1e7
+_LEAST_PIVOT = 1e-14
 # The rounding error allowed for, per unit of that norm: about 50,000 times machine precision.
 _ROUNDING = 1e-11
 
@@ -28,26 +29,38 @@ def dots(left: Floats, right: Floats) -> Floats:
 
 def cross(left: Floats, right: Floats) -> Floats:
     """Inner products of every line of `left` with every line of `right`."""
-    if left.shape[-1] == 1:
-        return left * right.swapaxes(-1, -2)
-    return left @ np.ascontiguousarray(right.swapaxes(-1, -2))
+    columns = np.ascontiguousarray(right.swapaxes(-1, -2))
+    result: Floats = left * columns if left.shape[-1] == 1 else left @ columns
+    return result
+
+
+def _factor_by_rows(rows: Floats) -> tuple[Floats, Floats]:
+    """V with A = I + V'V, by one rank-one update per row, and 1 + ‖V‖², which bounds ‖A‖."""
+    factor, amplification = np.zeros_like(rows), np.ones(len(rows))
+    for step in range(rows.shape[1]):
+        row, earlier = rows[:, step], factor[:, :step]
+        lever = row + np.einsum("bd,bdk->bk", np.einsum("bdk,bk->bd", earlier, row), earlier)
+        pivot = np.maximum(1 - dots(row, lever), _LEAST_PIVOT)
+        amplification += dots(lever, lever) / pivot
+        usable = amplification <= _MAX_AMPLIFICATION
+        factor[:, step] = lever * (usable / np.sqrt(pivot))[:, None]
+    return factor, amplification
+
+
+def _factor_by_axes(rows: Floats) -> tuple[Floats, Floats]:
+    """The same with one line per coefficient, for many more rows than coefficients."""
+    values, axes = np.linalg.eigh(rows.swapaxes(1, 2) @ rows)
+    growth = np.maximum(values, 0) / np.maximum(1 - values, _LEAST_PIVOT)
+    return np.sqrt(growth)[..., None] * axes.swapaxes(1, 2), 1 + growth.sum(axis=1)
 
 
 def _delete(form: LinearForm, chosen: Ints) -> tuple[Floats, Floats, Floats]:
-    """V with A = I + V'V, L, and a bound on the norm of A, by one rank-one update per row.
-
-    The bound is infinite where a pivot is too small to trust; the updates stop there.
-    """
+    """V, L and the bound on ‖A‖. Where the bound is infinite, V and L mean nothing."""
     rows = form.q[chosen]
-    factor = np.zeros_like(rows)
-    amplification = np.ones(len(chosen))
-    for step in range(chosen.shape[1]):
-        row, earlier = rows[:, step], factor[:, :step]
-        lever = row + np.einsum("bd,bdk->bk", np.einsum("bdk,bk->bd", earlier, row), earlier)
-        pivot = np.maximum(1 - dots(row, lever), 1 / _MAX_AMPLIFICATION**2)
-        amplification += dots(lever, lever) / pivot
-        amplification[amplification > _MAX_AMPLIFICATION] = np.inf
-        factor[:, step] = lever * (np.isfinite(amplification) / np.sqrt(pivot))[:, None]
+    many = rows.shape[1] > 2 * rows.shape[2]
+    factor, amplification = _factor_by_axes(rows) if many else _factor_by_rows(rows)
+    unusable = amplification > _MAX_AMPLIFICATION
+    factor[unusable], amplification[unusable] = 0, np.inf
     moment = rows.swapaxes(1, 2) @ form.r[chosen]
     return factor, moment + factor.swapaxes(1, 2) @ (factor @ moment), amplification
 
