@@ -1,0 +1,174 @@
+"""Frames and columns of any make become plain pandas ones that patsy reads rightly."""
+
+import datetime
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._errors import InflumodelsError, show, suggestion
+
+_NUMBER_LIKE = re.compile(r"[<>$€£\s]*[-+−]?[\d.,' ]*\d\s*[%$€£]?")
+_CODE = re.compile(r"0\d+")
+_DATE_LIKE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:.*)?|\d\d?([/.])\d\d?\2\d{4}")
+_DATES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
+_COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
+
+def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
+    """A pandas frame of the data, which later edits of the user's own do not reach."""
+    if isinstance(data, pd.DataFrame):
+        return data.copy(deep=not _COPY_ON_WRITE)
+    try:
+        if hasattr(data, "to_pandas"):
+            try:
+                return pd.DataFrame(data.to_pandas(), copy=True)
+            except ImportError:  # Polars converts through pyarrow, which is optional
+                return pd.DataFrame(data.to_dict(as_series=False))
+        if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+            return pd.DataFrame(data, copy=True)
+    except (TypeError, ValueError) as error:
+        raise InflumodelsError(f"{argument} cannot be read as a table: {error}") from None
+    hint = " Read a file with read_table first." if isinstance(data, str) else ""
+    raise InflumodelsError(
+        f"{argument} must be a DataFrame, a Polars or Arrow table, or a mapping of columns, "
+        f"not {type(data).__name__}.{hint}"
+    )
+
+
+def get_column(frame: pd.DataFrame, name: str, argument: str = "The formula") -> pd.Series:
+    """The one column whose name, as text, is `name`."""
+    if name in frame.columns and isinstance(column := frame[name], pd.Series):
+        return column
+    found = [j for j, key in enumerate(frame.columns) if str(key) == name]
+    if not found:
+        raise InflumodelsError(
+            f"{argument} names {name!r}, which is not a column of the data. "
+            + suggestion(name, frame.columns)
+        )
+    if len(found) > 1:
+        raise InflumodelsError(f"The data have {len(found)} columns named {name!r}. Rename them.")
+    return frame.iloc[:, found[0]]
+
+
+def plain(column: pd.Series) -> pd.Series:
+    """The column without nullable, Arrow or sparse storage; numbers keep their kind."""
+    dtype = column.dtype
+    if isinstance(dtype, np.dtype | pd.CategoricalDtype | pd.DatetimeTZDtype | pd.PeriodDtype):
+        return column
+    if dtype.kind in "iufb" and not column.hasnans:
+        return _like(column, column.to_numpy({"b": bool, "f": float}.get(dtype.kind, np.int64)))
+    if dtype.kind in "iuf":
+        return _like(column, column.to_numpy(float, na_value=np.nan))
+    return _like(column, column.to_numpy(object, na_value=None), object)
+
+
+def interpret(column: pd.Series, name: str) -> pd.Series:
+    """Floats, Booleans, dates or a categorical, whichever the cells are."""
+    column = plain(column)
+    kind = column.dtype.kind
+    if kind == "c":
+        raise InflumodelsError(f"Column {name!r} holds complex numbers.")
+    if kind in "iuf":
+        # Integer powers and products would wrap around.
+        return column if column.dtype == np.float64 else column.astype(float)
+    if kind in "bmM" or not isinstance(column.dtype, np.dtype):
+        return column
+    try:
+        codes, levels = pd.factorize(column.to_numpy(object))
+    except TypeError:
+        raise InflumodelsError(f"Column {name!r} holds lists or other containers.") from None
+    inferred = types.infer_dtype(levels)
+    if inferred == "boolean":
+        return column.astype(bool)
+    if len(levels) and isinstance(levels[0], _DATES):
+        return column
+    numbers = _numbers(levels, codes, column.index, name)
+    if numbers is None:
+        return categorical(column)
+    return _like(column, np.append(numbers, np.nan)[codes])
+
+
+def categorical(column: pd.Series) -> pd.Series:
+    """The column as a factor of the levels that occur, in its own order or else sorted."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories()
+    codes, levels = pd.factorize(column, sort=True)
+    return _like(column, pd.Categorical.from_codes(codes, levels))
+
+
+def is_dates(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    return column.dtype.kind in "mM" or (len(column) > 0 and isinstance(column.iloc[0], _DATES))
+
+
+def refuse_dates(name: str) -> InflumodelsError:
+    return InflumodelsError(
+        f"{name!r} holds dates or times. Turn it into a number, such as the days since the "
+        f"first date, or write C({name}) for one effect per value."
+    )
+
+
+def numeric(column: pd.Series, name: str) -> pd.Series:
+    """The column as floats, with NaN for what is missing; Booleans count 0 and 1."""
+    present = column.notna().to_numpy()
+    values = interpret(column if present.all() else column[present], name)
+    if is_dates(values):
+        raise refuse_dates(name)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        raise InflumodelsError(
+            f"{name!r} must be numeric, but it holds text or categories: "
+            f"row {show(values.index[0])} is {show(values.iloc[0])}."
+            if len(values)
+            else f"{name!r} has no values."
+        )
+    if present.all():
+        return values if values.dtype == np.float64 else values.astype(float)
+    filled = np.full(len(column), np.nan)
+    filled[present] = values.to_numpy(float)
+    return _like(column, filled)
+
+
+def holds_numbers(column: pd.Series, name: str) -> bool:
+    if types.is_float_dtype(column) or types.is_integer_dtype(column):
+        return True
+    present = column.dropna()
+    try:
+        return len(present) > 0 and bool(interpret(present, name).dtype == np.float64)
+    except _TextDates:
+        return False
+
+
+class _TextDates(InflumodelsError):
+    """Dates written as text, which `.` passes over where it wants numbers only."""
+
+
+def _numbers(levels: Any, codes: Any, labels: pd.Index, name: str) -> Any:
+    """The value of each distinct cell, or None if the column is text."""
+    texts = pd.Series([str(level).strip() for level in levels], dtype=object)
+    if len(texts) and all(map(_DATE_LIKE.fullmatch, texts)):
+        raise _TextDates(*refuse_dates(name).args)
+    if any(map(_CODE.fullmatch, texts)):  # 007 and 01234 are codes, not amounts
+        return None
+    parsed = pd.to_numeric(texts, errors="coerce").notna().to_numpy()
+    if parsed.all():
+        return np.array(texts, dtype=float)  # to_numeric can be off in the last digit
+    looks_numeric = parsed | np.array([bool(_NUMBER_LIKE.fullmatch(text)) for text in texts])
+    cells = codes[codes >= 0]
+    if looks_numeric[cells].mean() <= 0.5 and looks_numeric.mean() <= 0.5:
+        return None
+    stray = ~looks_numeric if not looks_numeric.all() else ~parsed
+    row = int(np.argmax(np.append(stray, False)[codes]))
+    raise InflumodelsError(
+        f"Column {name!r} looks numeric, but row {show(labels[row])} holds "
+        f"{show(levels[codes[row]])}. Correct the cell or set it to missing; "
+        f"if the column holds categories, write C({name})."
+    )
+
+
+def _like(column: pd.Series, values: Any, dtype: Any = None) -> pd.Series:
+    return pd.Series(values, index=column.index, name=column.name, dtype=dtype, copy=False)

@@ -1,0 +1,74 @@
+"""The `exact` and `sd` arguments of an errors-in-variables model."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InflumodelsError, listing, show
+from .._types import Floats
+from .constraints import find_label
+from .rowwise import non_negative
+from .sample import Sample
+
+
+def error_variances(sample: Sample, exact: Any, sd: Any) -> Floats:
+    """The error variances of [x y]: one each, or a line per row if any s.d. is per row."""
+    names = [*sample.x_names, *sample.y_names]
+    spreads: list[Any] = [1.0] * len(names)
+    fixed = _always_exact(sample)
+    if exact is not None:
+        for name in [exact] if isinstance(exact, str) or not np.iterable(exact) else exact:
+            fixed.update(_columns_of(name, sample, "exact"))
+    for column in fixed:
+        spreads[column] = 0.0
+    if not isinstance(sd, Mapping | pd.Series | None):
+        raise InflumodelsError(
+            "sd must map each variable's name to a number or a column name, such as {'x': 0.5}."
+        )
+    for name, value in {}.items() if sd is None else sd.items():
+        columns, spread = _columns_of(name, sample, "sd"), _spread(name, value, sample)
+        if np.any(spread) and fixed.intersection(columns):
+            raise InflumodelsError(f"sd gives an error to {show(name)}, which is exact.")
+        for column in columns:
+            spreads[column] = spread
+    variances = np.array(np.broadcast_arrays(*spreads)).T ** 2
+    if not variances.any():
+        raise InflumodelsError(
+            f"Every variable is exact ({listing(names)}), so there is no error to minimise."
+        )
+    if variances.ndim == 2 and not variances.any(axis=1).all():
+        rows = sample.labels[~variances.any(axis=1)]
+        raise InflumodelsError(f"In row {listing(rows)} every variable has an sd of zero.")
+    return variances
+
+
+def _always_exact(sample: Sample) -> set[int]:
+    """The constant, and terms made of factors alone."""
+    columns = np.arange(sample.x.shape[1])
+    exact = set(columns[(sample.x == sample.x[0]).all(axis=0)].tolist())
+    for term in sample.terms:
+        if all(term.factors.values()):
+            exact.update(columns[term.columns].tolist())
+    return exact
+
+
+def _columns_of(name: Any, sample: Sample, argument: str) -> list[int]:
+    """The columns of [x y] that a term, a design column or the response stands for."""
+    names = [*sample.x_names, *sample.y_names]
+    found = find_label(name, names + [term.name for term in sample.terms], argument)
+    if found < len(names):
+        return [found]
+    return list(range(len(sample.x_names))[sample.terms[found - len(names)].columns])
+
+
+def _spread(name: Any, value: Any, sample: Sample) -> Any:
+    argument = f"The sd of {show(name)}"
+    if not (isinstance(value, str) or np.iterable(value)):
+        if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+            raise InflumodelsError(f"{argument} must be a number, 0 or more, not {show(value)}.")
+        return float(value)
+    values = non_negative(sample.column(value, argument), argument)
+    return values if values.any() else 0.0

@@ -1,0 +1,50 @@
+"""The names that a formula can use besides the data's columns."""
+
+import builtins
+import sys
+from collections import ChainMap
+from collections.abc import Mapping
+from types import FrameType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+
+_DEFAULTS: dict[str, Any] = {
+    "np": np,
+    "pd": pd,
+    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
+    **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
+}
+
+
+def caller_scope() -> Mapping[str, Any]:
+    """The variables of the nearest caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] == "influmodels":
+        frame = frame.f_back
+    return ChainMap(dict(frame.f_locals), frame.f_globals) if frame else {}
+
+
+def look_up(name: str, scope: Mapping[str, Any], called: bool) -> Any:
+    """What `name` means in a formula. Raises KeyError if nothing."""
+    # A script's own matrix C or number scale must not hide the function of that name.
+    if name in scope and (callable(scope[name]) or not called):
+        return scope[name]
+    return _DEFAULTS[name] if name in _DEFAULTS else vars(builtins)[name]
+
+
+class PortableScope(dict[str, Any]):
+    """The values that one formula uses; modules, lambdas and local functions pickle too."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        return _load, (cloudpickle.dumps(dict(self)),)
+
+
+def _load(pickled: bytes) -> PortableScope:
+    import cloudpickle
+
+    return PortableScope(cloudpickle.loads(pickled))

@@ -1,0 +1,285 @@
+"""The checked arrays and labels that a model is fitted to."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import choice
+from .._errors import InflumodelsError, counted, listing, show, warn
+from .._types import Bools, Floats, Ints
+from .columns import as_frame, numeric
+from .encoder import Encoder, Term, missing_rows, take_rows
+from .namespace import caller_scope
+from .rowwise import non_negative, per_row, subset_rows
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows of one fit. Nothing here shares memory with what the user can change."""
+
+    x: Floats
+    y: Floats  # rows × responses, with no columns for PCA and factor analysis
+    weights: Floats | None
+    x_names: list[str]
+    y_names: list[str]
+    terms: list[Term]
+    labels: pd.Index
+    source: pd.DataFrame  # all rows and columns as given, for arguments that name a column
+    rows: Ints  # positions in `source`
+    n_missing: int = 0
+    n_zero_weight: int = 0
+    encoder: Encoder | None = None
+    encoded: Ints | None = None  # positions among the encoder's rows, once some are deleted
+
+    def take(self, keep: Ints) -> "Sample":
+        return replace(
+            self,
+            x=self.x[keep],
+            y=self.y[keep],
+            weights=None if self.weights is None else self.weights[keep],
+            labels=self.labels[keep],
+            rows=self.rows[keep],
+            encoded=keep if self.encoded is None else self.encoded[keep],
+        )
+
+    def column(self, spec: Any, argument: str) -> pd.Series:
+        """A column name, Series or array, as one value for each row of the fit."""
+        return per_row(spec, self.source, self.rows, argument)
+
+    def encode(self, new: Any) -> tuple[Floats, pd.Index]:
+        """The design and the labels of new rows."""
+        if self.encoder is not None:
+            if isinstance(new, pd.Series):
+                new = new.to_frame() if new.name in self.source else new.to_frame().T
+            if isinstance(new, Mapping) and not any(np.ndim(cell) for cell in new.values()):
+                new = {name: [cell] for name, cell in new.items()}
+            frame = as_frame(new, "The new data")
+            design = self.encoder.encode(frame)
+        else:
+            frame = self._new_columns(new)
+            design = _to_matrix(frame, self.x_names)
+        _refuse_infinite(design, self.x_names, frame.index)
+        return design, frame.index
+
+    def _new_columns(self, new: Any) -> pd.DataFrame:
+        frame = _table(new, "The new data")
+        if np.ndim(new) == 1 and len(self.x_names) > 1:
+            frame = frame.T
+        if not isinstance(frame.columns, pd.RangeIndex):
+            frame = frame.rename(columns=str)
+            if not frame.columns.has_duplicates and set(self.x_names) <= set(frame.columns):
+                return frame[self.x_names]
+            if set(self.x_names) & set(frame.columns) and self.source.shape[1]:
+                raise InflumodelsError(f"The new data need the columns {listing(self.x_names)}.")
+        if frame.shape[1] != len(self.x_names):
+            raise InflumodelsError(
+                f"The new data have {counted(frame.shape[1], 'column')}, "
+                f"but the fit has {len(self.x_names)}: {listing(self.x_names)}."
+            )
+        return frame
+
+
+def from_formula(
+    formula: str,
+    data: Any,
+    weights: Any,
+    subset: Any,
+    missing: str,
+    *,
+    one_sided: bool = False,
+    reserved: Collection[Any] = (),
+) -> Sample:
+    """Evaluate a formula. `reserved` holds arguments that may name columns which `.` skips."""
+    source = as_frame(data)
+    skipped = [name for name in (weights, subset, *reserved) if isinstance(name, str)]
+    encoder = Encoder(formula, source, caller_scope(), one_sided=one_sided, reserved=skipped)
+    rows = _Selection(source, subset, weights, missing)
+    if subset is not None:
+        encoder.select_outside(rows.kept)
+    columns = encoder.gather(source if subset is None else source.iloc[rows.kept])
+    gaps = {encoder.name(key): missing_rows({key: columns[key]}, len(rows.kept)) for key in columns}
+    # A transform such as log can make gaps of its own, which only a first pass reveals.
+    for first_pass in (True, False):
+        keep = rows.drop(gaps)
+        columns = columns if keep.all() else take_rows(columns, keep)
+        x, y, y_names = encoder.learn(columns, rows.labels)
+        x_names = encoder.column_names()
+        gaps = {**_gaps(y, y_names), **_gaps(x, x_names)}
+        if not gaps:
+            break
+        name, where = next(iter(gaps.items()))
+        if where.all() or not first_pass:
+            raise InflumodelsError(f"{name!r} is undefined (NaN) in {counted(where.sum(), 'row')}.")
+        if missing == "drop":
+            warn(
+                f"{name!r} is undefined in row {listing(rows.labels[where])}: left out as missing."
+            )
+    return rows.sample(x, y, x_names, y_names, encoder.terms(), encoder)
+
+
+def from_arrays(endog: Any, exog: Any, weights: Any, subset: Any, missing: str) -> Sample:
+    """Check arrays or frames. `endog` is None for PCA and factor analysis."""
+    argument = "data" if endog is None else "exog"
+    design = _table(exog, argument)
+    response = design.iloc[:, :0] if endog is None else _table(endog, "endog")
+    if len(response) != len(design):
+        raise InflumodelsError(f"endog has {len(response):,} rows but exog has {len(design):,}.")
+    indexes = [a.index for a in (endog, exog) if isinstance(a, pd.Series | pd.DataFrame)]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+        raise InflumodelsError("endog and exog have different row labels. Align them first.")
+    labels = indexes[0] if indexes else design.index
+    design, response = design.set_axis(labels), response.set_axis(labels)
+    x_names, y_names = _names(design, "x"), _names(response, "y")
+    x, y = _to_matrix(design, x_names), _to_matrix(response, y_names)
+    if isinstance(design.columns, pd.RangeIndex) and endog is not None:
+        x_names = _name_constant(x)
+    if not indexes:  # plain arrays have no labels to match a Series by
+        weights, subset = (
+            a.to_numpy() if isinstance(a, pd.Series) else a for a in (weights, subset)
+        )
+    named = [frame for frame in (response, design) if not isinstance(frame.columns, pd.RangeIndex)]
+    source = pd.concat(named, axis=1) if named else pd.DataFrame(index=labels)
+    rows = _Selection(source, subset, weights, missing)
+    gaps = {**_gaps(y, y_names), **_gaps(x, x_names)}
+    rows.drop({name: where[rows.kept] for name, where in gaps.items()})
+    if len(rows.kept) < len(source):
+        x, y = x[rows.kept], y[rows.kept]
+    terms = [Term(name, slice(j, j + 1), {name: False}) for j, name in enumerate(x_names)]
+    return rows.sample(x, y, x_names, y_names, terms, None)
+
+
+class _Selection:
+    """The rows still in the fit, and a count of why the others left."""
+
+    def __init__(self, source: pd.DataFrame, subset: Any, weights: Any, missing: str) -> None:
+        choice("missing", missing, ("drop", "raise"))
+        self.source, self.missing = source, missing
+        self.kept = subset_rows(subset, source)
+        if not len(self.kept):
+            raise InflumodelsError("subset selects no rows." if len(source) else "No rows of data.")
+        self.n_missing = self.n_zero_weight = 0
+        self.weights: Floats | None = None
+        if weights is not None:
+            values = numeric(per_row(weights, source, self.kept, "weights"), "weights")
+            non_negative(values.dropna(), "weights")
+            self.weights = values.to_numpy()
+
+    @property
+    def labels(self) -> pd.Index:
+        index = self.source.index
+        return index if len(self.kept) == len(index) else index[self.kept]
+
+    def drop(self, gaps: Mapping[str, Bools]) -> Bools:
+        """Drop rows with a gap or a zero weight, and return the mask of those that stay."""
+        incomplete = np.zeros(len(self.kept), dtype=bool)
+        unweighted = incomplete.copy()
+        if self.weights is not None:
+            gaps, unweighted = {**gaps, "weights": np.isnan(self.weights)}, self.weights == 0
+        for name, where in gaps.items():
+            if self.missing == "raise" and where.any():
+                raise InflumodelsError(
+                    f"{name!r} is missing in row {listing(self.labels[where])}, "
+                    "and missing='raise'."
+                )
+            incomplete |= where
+        keep = ~(incomplete | unweighted)
+        if not keep.any():
+            empty = [name for name, where in gaps.items() if where.all()]
+            cause = (
+                f"{listing(empty)} is missing" if empty else "a value is missing or the weight is 0"
+            )
+            raise InflumodelsError(f"No rows are left to fit: in every row {cause}.")
+        self.n_missing += int(incomplete.sum())
+        self.n_zero_weight += int((unweighted & ~incomplete).sum())
+        self.kept = self.kept[keep]
+        self.weights = None if self.weights is None else self.weights[keep]
+        return keep
+
+    def sample(
+        self,
+        x: Floats,
+        y: Floats,
+        x_names: list[str],
+        y_names: list[str],
+        terms: list[Term],
+        encoder: Encoder | None,
+    ) -> Sample:
+        labels = self.labels
+        for matrix, names in ((y, y_names), (x, x_names)):
+            _refuse_infinite(matrix, names, labels)
+            if repeated := [name for name, count in Counter(names).items() if count > 1]:
+                raise InflumodelsError(f"More than one column is named {listing(repeated)}.")
+            matrix.flags.writeable = False
+        if not x_names:
+            raise InflumodelsError("The model has no columns to fit.")
+        counts = self.n_missing, self.n_zero_weight
+        return Sample(
+            x,
+            y,
+            self.weights,
+            x_names,
+            y_names,
+            terms,
+            labels,
+            self.source,
+            self.kept,
+            *counts,
+            encoder,
+        )
+
+
+def _table(values: Any, argument: str) -> pd.DataFrame:
+    if isinstance(values, pd.Series):
+        values = values.to_frame()
+    named = getattr(getattr(values, "dtype", None), "names", None)
+    if isinstance(values, pd.DataFrame | Mapping) or hasattr(values, "to_pandas") or named:
+        return as_frame(values, argument)
+    try:
+        array = values.toarray() if hasattr(values, "toarray") else np.asanyarray(values)
+    except ValueError:
+        raise InflumodelsError(f"The rows of {argument} differ in length.") from None
+    if array.ndim not in (1, 2):
+        hint = " For a formula, call from_formula." if isinstance(values, str) else ""
+        raise InflumodelsError(f"{argument} must be an array of one or two dimensions.{hint}")
+    return pd.DataFrame(array, copy=False)
+
+
+def _names(frame: pd.DataFrame, prefix: str) -> list[str]:
+    if not isinstance(frame.columns, pd.RangeIndex):
+        return [str(name) for name in frame.columns]
+    if prefix == "y" and frame.shape[1] == 1:
+        return ["y"]
+    return [f"{prefix}{j + 1}" for j in range(frame.shape[1])]
+
+
+def _name_constant(x: Floats) -> list[str]:
+    """statsmodels' names for an unnamed design: const, x1, x2, …"""
+    names = [f"x{j + 1}" for j in range(x.shape[1])]
+    for j in range(x.shape[1] if len(x) else 0):
+        if x[0, j] == x[-1, j] != 0 and (x[:, j] == x[0, j]).all():
+            return [*names[:j], "const", *names[j:-1]]
+    return names
+
+
+def _to_matrix(frame: pd.DataFrame, names: list[str]) -> Floats:
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iufb" for dtype in frame.dtypes):
+        return np.array(frame, dtype=float, order="F")
+    matrix = np.empty(frame.shape, order="F")
+    for j, name in enumerate(names):
+        matrix[:, j] = numeric(frame.iloc[:, j], name)
+    return matrix
+
+
+def _gaps(matrix: Floats, names: list[str]) -> dict[str, Bools]:
+    gaps = np.isnan(matrix)
+    return {names[j]: gaps[:, j] for j in np.flatnonzero(gaps.any(axis=0))}
+
+
+def _refuse_infinite(matrix: Floats, names: list[str], labels: pd.Index) -> None:
+    if np.isinf(matrix).any():
+        row, column = np.argwhere(np.isinf(matrix))[0]
+        raise InflumodelsError(f"Column {names[column]!r} is infinite in row {show(labels[row])}.")

@@ -1,0 +1,157 @@
+"""The factorisation behind every regression: an orthonormal basis of the whitened design.
+
+Columns are centred where the design has a constant, and the rank is judged column by column
+against rounding, so neither units nor origins matter. An ill-conditioned design is
+orthogonalised a second time from a product formed in extended precision.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from .._errors import InflumodelsError, listing
+from .._limits import batches, require_memory
+from .._types import Floats
+from .noise import RowNoise
+
+EPS = float(np.finfo(float).eps)
+_ILL_CONDITIONED = 1e4
+_EXTENDED_PRODUCTS = 2e8  # extended precision has no BLAS; this many take about a second
+
+
+class RankDeficient(Exception):
+    """The columns of `null` combine the design's columns to nothing."""
+
+    def __init__(self, null: Floats, sizes: Floats) -> None:
+        super().__init__(null, sizes)
+        self.null, self.sizes = null, sizes
+
+
+@dataclass(frozen=True)
+class Basis:
+    """whiten(x) = q @ from_coef, and to_coef is the inverse of from_coef."""
+
+    x: Floats
+    noise: RowNoise
+    q: Floats
+    to_coef: Floats
+    from_coef: Floats
+    logdet: float  # of from_coef
+    constant: int | None
+    extended: bool
+
+    def regress(self, y: Floats) -> tuple[Floats, Floats]:
+        """The coefficients of y's columns, and their whitened residuals."""
+        coef = np.zeros((self.x.shape[1], y.shape[1]))
+        centre = np.zeros(y.shape[1])
+        if self.constant is not None:
+            centre = typical_row(y)
+            coef[self.constant] = centre / self.x[0, self.constant]
+        step, resid = self._project(y - centre)
+        if self.extended:
+            coef += step
+            precise = coef.astype(np.longdouble)
+            left = [y[part] - self.x[part] @ precise for part in batches(len(y), len(coef))]
+            step, resid = self._project(np.vstack(left).astype(float))
+        return coef + step, resid
+
+    def _project(self, y: Floats) -> tuple[Floats, Floats]:
+        whitened = self.noise.whiten(y)
+        inside = self.q.T @ whitened
+        whitened -= (inside.T @ self.q.T).T
+        return self.to_coef @ inside, whitened
+
+
+def orthogonalise(x: Floats, noise: RowNoise) -> Basis:
+    """Factor the design. Raises RankDeficient if its columns are dependent."""
+    n, k = x.shape
+    if not k:
+        return Basis(x, noise, x, np.eye(0), np.eye(0), 0.0, None, False)
+    require_memory(
+        8 * k * (2 * n + 5 * k), f"A design of {n:,} rows and {k:,} columns", "Use fewer columns."
+    )
+    constant = constant_column(x)
+    shift = np.zeros(k)
+    if constant is not None:
+        shift = typical_row(x)
+        shift[constant] = 0.0
+    q, r = _qr(noise.whiten(np.subtract(x, shift, order="F")))
+    r = np.vstack([r, np.zeros((k - len(r), k))])
+    lift = shift / x[0, constant] if constant is not None else shift
+
+    def uncentred(factor: Floats) -> Floats:
+        return factor if constant is None else factor + np.outer(factor[:, constant], lift)
+
+    def on_raw_columns(coef: Floats) -> Floats:
+        if constant is not None:
+            coef[constant] -= lift @ coef
+        return coef
+
+    norms, raw_norms = column_norms(r), column_norms(uncentred(r))
+    # What rounding can do to each column: in the factorisation, and in storing the data.
+    rounding = 4 * EPS * (np.sqrt(n) * norms + raw_norms)
+    rounding[rounding == 0] = 1.0
+    inverse, singular = linalg.lapack.dtrtri(r)
+    with np.errstate(all="ignore"):
+        suspect = singular or not np.linalg.norm(inverse * rounding[:, None]) < 1
+    if suspect:
+        _, values, directions = linalg.svd(r / rounding, check_finite=False)
+        if singular or values[-1] < 1:
+            null = directions[values <= max(1.0, values[-1])].T / rounding[:, None]
+            raise RankDeficient(on_raw_columns(null), np.where(raw_norms > 0, raw_norms, 1.0))
+    logdet = np.log(np.abs(np.diag(r))).sum()
+    extended = bool(
+        np.linalg.norm(inverse * norms[:, None]) > _ILL_CONDITIONED
+        and n * k * k <= _EXTENDED_PRODUCTS
+    )
+    if extended:
+        for part in batches(n, 4 * k):
+            q[part] = (x[part] - shift.astype(np.longdouble)) @ inverse.astype(np.longdouble)
+        q, correction = _qr(noise.whiten(q))
+        inverse, r = inverse @ linalg.lapack.dtrtri(correction)[0], correction @ r
+        logdet += np.log(np.abs(np.diag(correction))).sum()
+    return Basis(x, noise, q, on_raw_columns(inverse), uncentred(r), logdet, constant, extended)
+
+
+def full_rank_basis(x: Floats, noise: RowNoise, names: Sequence[str]) -> Basis:
+    try:
+        return orthogonalise(x, noise)
+    except RankDeficient as deficient:
+        raise unidentified(deficient.null, deficient.sizes, names) from None
+
+
+def unidentified(null: Floats, sizes: Floats, names: Sequence[str]) -> InflumodelsError:
+    """The error for coefficients that can move along `null`; `sizes` are their columns' norms."""
+    shares = np.abs(null) * sizes[:, None]
+    involved = (shares > 1e-7 * shares.max(axis=0)).any(axis=1)
+    loose = [name for name, used in zip(names, involved, strict=True) if used]
+    return InflumodelsError(
+        f"The data do not determine {listing(loose, 12)}: "
+        + ("its column is zero. " if len(loose) == 1 else "their columns are collinear. ")
+        + "Drop a column, or add a constraint (in a network, fix a point in each piece)."
+    )
+
+
+def constant_column(x: Floats) -> int | None:
+    for j in np.flatnonzero((x[0] != 0) & (x[0] == x[-1]) & (x[0] == x[len(x) // 2])):
+        if (x[:, j] == x[0, j]).all():
+            return int(j)
+    return None
+
+
+def typical_row(values: Floats) -> Floats:
+    """A centre that no outlier drags away, so that subtracting it keeps the others' digits."""
+    spaced = np.sort(values[:: max(1, len(values) // 101)], axis=0)
+    return np.array(spaced[len(spaced) // 2])
+
+
+def column_norms(values: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", values, values)))
+
+
+def _qr(columns: Floats) -> tuple[Floats, Floats]:
+    """Householder QR that takes over the array."""
+    q, r = linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
+    return q, r

@@ -1,0 +1,149 @@
+"""The labelled state behind an influence object, shared by its tables, summary and plots."""
+
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InflumodelsError, counted, listing, warn
+from .._types import Bools, Floats, Ints
+from ..data.constraints import find_label
+from ..data.rowwise import group_codes, locate
+from ..engine.deletion import ALL, Deletions, Outcomes
+from ..engine.scores import ChangeSize
+from ..engine.search.objective import Ranking
+from ..engine.units import Units
+from ..estimators.protocol import Status
+from .base import Results
+
+
+class Analysis:
+    """A fit, its units (rows or groups) and their labels."""
+
+    def __init__(self, results: Results, groups: Any) -> None:
+        self.results, self.estimator = results, results._estimator
+        self.estimator.check_distance()
+        self.names = results._names
+        self.labels, self.units = results._sample.labels, Units(results.nobs)
+        self.noun = "row" if groups is None else "group"
+        if groups is not None:
+            codes, self.labels = group_codes(results._sample.column(groups, "groups"), "groups")
+            self.units = Units(len(self.labels), codes)
+            if len(self.labels) < 2:
+                raise InflumodelsError(f"groups holds only one group, {listing(self.labels)}.")
+        self.deletions = Deletions(self.estimator, self.units)
+
+    @cached_property
+    def singles(self) -> Outcomes:
+        """Each unit's deletion, without the changes."""
+        if "changes" in vars(self):
+            return self.changes
+        return self.deletions.evaluate(self.units.singles())
+
+    @cached_property
+    def changes(self) -> Outcomes:
+        """Each unit's deletion, with the change of every parameter."""
+        return self.deletions.evaluate(self.units.singles(), ALL)
+
+    def target(self, label: Any) -> int:
+        """A flat label's position."""
+        if label is None:
+            raise InflumodelsError(f"A target is needed: one of {listing(self.names)}.")
+        if isinstance(label, tuple):
+            label = ".".join(map(str, label))
+        return find_label(label, self.names, "target")
+
+    def chosen(self, rows: Any, positions: Any) -> Ints:
+        """The units that the user named, by label or by position."""
+        if (rows is None) == (positions is None):
+            raise InflumodelsError(f"Name the {self.noun}s by label or by positions=, not both.")
+        if rows is not None:
+            units = locate(rows, self.labels, self.noun)
+        else:
+            count = self.units.count
+            units = np.array(list(positions) if np.iterable(positions) else [positions])
+            valid = units.ndim == 1 and units.dtype.kind in "iu"
+            if units.size and not (valid and (units >= 0).all() and (units < count).all()):
+                raise InflumodelsError(
+                    f"positions must be whole numbers from 0 to {count - 1:,}, "
+                    f"not {listing(units.ravel())}."
+                )
+        if len(np.unique(units)) < len(units):
+            raise InflumodelsError(f"A {self.noun} is named twice: {listing(self.labels[units])}.")
+        if not len(units):
+            raise InflumodelsError(f"No {self.noun} is named.")
+        return units.astype(np.intp)
+
+    def largest_set(self) -> int:
+        """The most units that can go and leave enough rows."""
+        spare = self.estimator.n - self.estimator.min_rows
+        return int(np.searchsorted(np.cumsum(np.sort(self.units.sizes)), spare, side="right"))
+
+    def table(self, values: Floats) -> pd.DataFrame:
+        """Units × flat parameters."""
+        return pd.DataFrame(values, index=self.labels, columns=self.names, copy=False)
+
+    def set_columns(self, sets: Ints) -> dict[str, Any]:
+        """The `rows` and `positions` of a table of sets."""
+        by_place = [self.labels[column].tolist() for column in sets.T]
+        rows, positions = list(zip(*by_place, strict=True)), list(map(tuple, sets.tolist()))
+        return {
+            "rows": pd.Series(rows, dtype=object),
+            "positions": pd.Series(positions, dtype=object),
+        }
+
+    def ranked(self, size: ChangeSize, ranking: Ranking) -> tuple[pd.DataFrame, Outcomes]:
+        """The table of `Influence.subsets`."""
+        found = self.deletions.evaluate(ranking.sets, size.columns)
+        columns = {**self.set_columns(ranking.sets), "distance": found.distance}
+        if size.target is not None:
+            columns["estimate"] = found.estimates(self.estimator.params[size.columns])[:, 0]
+            columns["change"] = found.change[:, 0]
+        columns["masking"] = size.masking(ranking.sets, ranking.scores)
+        return pd.DataFrame({**columns, "exact": ranking.exact}), found
+
+    def failure_notes(self, status: Ints) -> list[str]:
+        """Why some units' lines are NaN."""
+        causes = {
+            Status.UNDEFINED: "the other rows do not determine the fit (as at leverage one)",
+            Status.UNCONVERGED: "the fit does not converge",
+        }
+        return [
+            f"Without {self.noun} {listing(self.labels[status == code])} {cause}, "
+            "so its influence is undefined (NaN)."
+            for code, cause in causes.items()
+            if (status == code).any()
+        ]
+
+    def swap_note(self, subject: str, swapped: Bools, columns: slice = ALL) -> str:
+        """`swapped` marks the parameters of components that changed places."""
+        names = np.array(self.names[columns], dtype=object)[swapped]
+        components = dict.fromkeys(re.split(r"[,\[]", name)[-1].rstrip("]") for name in names)
+        return (
+            f"Deleting {subject} swaps components ({', '.join(components)}). They stay ordered by "
+            "size, so those changes compare different components."
+        )
+
+    def warn_of_doubts(self, found: Outcomes, columns: slice = ALL) -> None:
+        """Warn of whatever is undefined or swapped among the single units' deletions."""
+        for note in self.failure_notes(found.status):
+            warn(note)
+        if found.swapped.any():
+            subject = f"{self.noun} {listing(self.labels[found.swapped.any(axis=1)])}"
+            warn(self.swap_note(subject, found.swapped.any(axis=0), columns))
+        gaps = np.isnan(found.change).any(axis=1) & ~found.failed
+        if gaps.any():
+            warn(
+                f"With or without {self.noun} {listing(self.labels[gaps])} some eigenvalues are "
+                "tied or zero, so the changes of their loadings are undefined (NaN)."
+            )
+
+    def warn_of_left_out(self, ranking: Ranking) -> None:
+        if ranking.undefined:
+            bound = "" if ranking.exact.all() else "At least "
+            warn(
+                f"{bound}{counted(ranking.undefined, 'set')} left out of the ranking: without "
+                "them the fit loses rank, has no solution or does not converge."
+            )

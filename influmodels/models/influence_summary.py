@@ -1,0 +1,231 @@
+"""Says in words what stands out in an influence analysis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InflumodelsError, counted
+from .._types import Floats, Ints
+from ..engine.deletion import ALL
+from ..engine.limit import simulated_limit
+from ..engine.scores import ChangeSize, among
+from ..engine.search import best_sets
+from ..engine.search.objective import Ranking
+from ..estimators.linear import LinearEstimator
+from ..estimators.protocol import Status
+from ..estimators.scatter import ScatterEstimator
+from ..reporting._labels import label_text
+from ..reporting.summary import Summary, Table
+from .influence_core import Analysis
+from .regression import RegressionResults
+
+_SHOWN = 5
+_DRAWS = 199
+# The limit is simulated where one draw handles at most this many floats: seconds in all.
+_SIMULATED_FLOATS = 400_000
+_PAIR_SECONDS = 5.0
+# A pair is called masked if it moves the fit this many times as far as its rows' own moves add to.
+_MASKED = 1.5
+
+
+@dataclass(frozen=True)
+class CutOff:
+    value: float | None
+    name: str
+    note: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The summary, and what a report needs to illustrate it."""
+
+    summary: Summary
+    cut_off: CutOff
+    leading: Ints  # the units that move the fit most, worst first
+    target: int | None  # the parameter that the worst of them moves most
+
+
+def summarise(analysis: Analysis, frame: pd.DataFrame, status: Ints) -> Reading:
+    distance = frame["distance"].to_numpy()
+    cut_off = cut_off_for(analysis)
+    order = np.argsort(-np.nan_to_num(distance, nan=-1.0), kind="stable")
+    order = order[: np.count_nonzero(~np.isnan(distance))]
+    flagged = order[distance[order] > cut_off.value] if cut_off.value is not None else order[:0]
+    findings, target = [], None
+    if len(order):
+        target, effect = _largest_effect(analysis, order[:1])
+        worst = _named(analysis, order[:1])
+        findings += [
+            _verdict(analysis, cut_off, flagged, order, distance),
+            f"Without {worst}, {effect}.",
+        ]
+    findings += analysis.failure_notes(status)
+    shown = [c for c in ("distance", "hat_diag", "student_resid", "swapped") if c in frame]
+    leading = order[: max(_SHOWN, min(len(flagged), 4 * _SHOWN))]
+    tables = [Table(frame[shown].iloc[leading], f"Most influential {analysis.noun}s")]
+    notes = [_meaning(analysis), cut_off.note, *analysis.results._influence_notes()]
+    if (status == Status.SWAPPED).any():
+        notes.append(
+            f"Deleting {_named(analysis, np.flatnonzero(status == Status.SWAPPED), 'or')} swaps "
+            "components, whose changes then compare different directions."
+        )
+    if analysis.largest_set() >= 2 and len(order) > 1:
+        pairs = _pairs(analysis, order[len(flagged) :] if len(flagged) else None)
+        findings += _pair_findings(analysis, pairs, cut_off, flagged)
+        listed = pairs[(np.arange(len(pairs)) < _SHOWN) | _masked(pairs, cut_off, flagged)]
+        columns = listed.drop(columns="positions").rename(columns={"rows": f"{analysis.noun}s"})
+        tables.append(Table(columns.head(2 * _SHOWN), "Most influential pairs", index=False))
+        notes.append(
+            "masking is a pair's move over the sum of its members' own; exact tells whether the "
+            "search proved the rank."
+        )
+    facts: list[tuple[str, object]] = [(f"{analysis.noun.capitalize()}s", analysis.units.count)]
+    if cut_off.value is not None:
+        facts.append((cut_off.name.capitalize(), f"{cut_off.value:.4g}"))
+    title = (
+        f"Influence on {analysis.results._heading()[0].lower()}{analysis.results._heading()[1:]}"
+    )
+    return Reading(Summary(title, facts, findings, tables, notes), cut_off, leading, target)
+
+
+def cut_off_for(analysis: Analysis) -> CutOff:
+    estimator, noun = analysis.estimator, analysis.noun
+    if isinstance(estimator, LinearEstimator):
+        note = (
+            "The cut-off of 1 is a convention, not a test; limit() simulates one for this design."
+        )
+        return CutOff(1.0, "cut-off", note)
+    reason = "the data are too large to simulate one here; call limit() for it"
+    if estimator.n * estimator.floats_per_set(1) <= _SIMULATED_FLOATS:
+        try:
+            limit, lost = simulated_limit(analysis.deletions, 0.95, _DRAWS, 0)
+        except InflumodelsError:
+            reason = "too few data sets simulated from this fit could be fitted"
+        else:
+            return CutOff(
+                limit,
+                "simulated limit",
+                f"The largest {noun} stays under the limit in 95% of {_DRAWS - lost} normal data "
+                "sets simulated from this fit. Skewed or heavy-tailed data pass it more often.",
+            )
+    return CutOff(None, "", f"This distance has no textbook cut-off, and {reason}.")
+
+
+def _verdict(
+    analysis: Analysis, cut_off: CutOff, flagged: Ints, order: Ints, distance: Floats
+) -> str:
+    if not len(flagged):
+        largest = (
+            f"{_named(analysis, order[:1])} has the largest distance, {distance[order[0]]:.3g}."
+        )
+        if cut_off.value is None:
+            return _sentence(largest)
+        return (
+            f"No single {analysis.noun} passes the {cut_off.name} of {cut_off.value:.3g}: {largest}"
+        )
+    values = _and([f"{value:.3g}" for value in distance[flagged[:_SHOWN]]])
+    verb, noun = ("stands", "distance") if len(flagged) == 1 else ("stand", "distances")
+    if len(flagged) > _SHOWN:
+        values = f"up to {distance[flagged[0]]:.3g}"
+    return _sentence(
+        f"{_named(analysis, flagged)} {verb} out, with {noun} {values} against a "
+        f"{cut_off.name} of {cut_off.value:.3g}."
+    )
+
+
+def _largest_effect(analysis: Analysis, units: Ints) -> tuple[int, str]:
+    """The parameter that a deletion moves most, and a clause that says how."""
+    results, estimator = analysis.results, analysis.estimator
+    found = analysis.deletions.evaluate(units[None], ALL)
+    change = np.abs(found.change[0])
+    if isinstance(estimator, ScatterEstimator):
+        # The eigenvalues or uniquenesses, which share a unit and have no sign to flip.
+        size = change[: estimator.p]
+    else:
+        assert isinstance(results, RegressionResults)
+        size = change / np.where(results._errors > 0, results._errors, np.inf)
+    j = int(np.argmax(np.nan_to_num(size)))
+    before, after = estimator.params[j], found.estimates(estimator.params)[0, j]
+    # Enough digits to show the change, as for a height that moves by a millimetre.
+    digits = int(np.clip(np.log10(abs(before) / (change[j] or np.inf) + 1) + 3, 4, 12))
+    clause = f"{analysis.names[j]} goes from {before:.{digits}g} to {after:.{digits}g}"
+    if isinstance(results, RegressionResults):
+        clause += f", a change of {size[j]:.2g} standard errors"
+    return j, clause
+
+
+def _pairs(analysis: Analysis, ordinary: Ints | None) -> pd.DataFrame:
+    """The top pairs; and, since a flagged unit can fill that list, those of the others too."""
+    measure = ChangeSize(analysis.deletions, None)
+    objective = measure.objective()
+
+    def search(units: Ints | None) -> Ranking:
+        chosen = objective if units is None else among(objective, units)
+        found = best_sets(chosen, 2, top=10, time_limit=_PAIR_SECONDS, n_jobs=1, progress=None)
+        return found if units is None else Ranking(units[found.sets], found.scores, found.exact, 0)
+
+    pairs = analysis.ranked(measure, search(None))[0]
+    if ordinary is not None and len(ordinary) > 1:
+        others = analysis.ranked(measure, search(np.sort(ordinary)))[0]
+        pairs = pd.concat([pairs, others], ignore_index=True).drop_duplicates("positions")
+    return pairs
+
+
+def _masked(pairs: pd.DataFrame, cut_off: CutOff, flagged: Ints) -> pd.Series:
+    hidden = [not np.isin(pair, flagged).any() for pair in pairs["positions"]]
+    beyond = pairs["distance"] > (cut_off.value or 0.0)
+    return beyond & (pairs["masking"] >= _MASKED) & np.array(hidden, dtype=bool)
+
+
+def _pair_findings(
+    analysis: Analysis, pairs: pd.DataFrame, cut_off: CutOff, flagged: Ints
+) -> list[str]:
+    if pairs.empty:
+        return []
+    masked = pairs[_masked(pairs, cut_off, flagged)].head(3)
+    findings = []
+    first = pairs.iloc[0]
+    if first.name not in masked.index:
+        found = "" if first["exact"] else " found"
+        findings.append(
+            f"The most influential pair{found} is {_named(analysis, np.array(first['positions']))}, "
+            f"with distance {first['distance']:.3g}."
+        )
+    for positions, distance in zip(masked["positions"], masked["distance"], strict=True):
+        units = np.array(positions)
+        alone = _and([f"{d:.3g}" for d in analysis.deletions.evaluate(units[:, None]).distance])
+        findings.append(
+            _sentence(
+                f"{_named(analysis, units)} mask each other: alone their distances are {alone}, "
+                f"but together {distance:.3g}. Without both, {_largest_effect(analysis, units)[1]}."
+            )
+        )
+    if masked.empty:
+        findings.append("None of the leading pairs is hidden by masking.")
+    return findings
+
+
+def _meaning(analysis: Analysis) -> str:
+    if isinstance(analysis.estimator, ScatterEstimator):
+        return "distance is the relative change, on deletion, of the part that the model keeps."
+    return "distance is Cook's: the squared change of all estimates against their covariance."
+
+
+def _named(analysis: Analysis, units: Ints, word: str = "and") -> str:
+    """'row 7', 'rows 9 and 7' or 'rows 1, 2, 3, 4, 5 and 20 other rows'."""
+    labels = [label_text(label) for label in analysis.labels[units[:_SHOWN]]]
+    if analysis.labels.nlevels > 1:
+        labels = [f"({label})" for label in labels]
+    if len(units) > _SHOWN:
+        labels.append(counted(len(units) - _SHOWN, f"other {analysis.noun}"))
+    plural = "s" if len(units) > 1 and word == "and" else ""
+    return f"{analysis.noun}{plural} {_and(labels, word)}"
+
+
+def _and(items: list[str], word: str = "and") -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} {word} {items[-1]}"
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
