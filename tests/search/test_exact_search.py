@@ -1,5 +1,6 @@
 """A proven ranking is the ranking of all sets."""
 
+from dataclasses import replace
 from math import comb
 from unittest.mock import patch
 
@@ -105,6 +106,13 @@ def test_ties_go_to_the_first_set_among_many_copies():
     assert ranking.sets.tolist() == [[10_001, 10_005], [10_001, 10_009], [10_001, 10_013]]
     assert ranking.exact.all()
     assert sum(map(len, batches)) < 1000
+
+
+def test_arrays_stored_by_columns():
+    problem = regression(0, 40, kind="ties")
+    by_columns = replace(problem, q=np.asfortranarray(problem.q), r=np.asfortranarray(problem.r))
+    ranking = search(by_columns.objective(), 3, top=1)
+    assert_same_as_enumeration(ranking, problem.objective(), 3, 1)
 
 
 def test_all_scores_zero():

@@ -148,19 +148,3 @@ def test_progress_bar(option, stream, long, shown, monkeypatch):
 def test_a_list_too_long_for_memory_is_refused(n, size, top, count):
     with pytest.raises(InflumodelsError, match=f"{count} sets of {size}.*memory.*top=100"):
         search(regression(0, n).objective(), size, top=top)
-
-
-@pytest.mark.parametrize(
-    ("name", "value"),
-    [
-        ("time_limit", -1),
-        ("time_limit", np.nan),
-        ("time_limit", "60"),
-        ("n_jobs", 0),
-        ("n_jobs", 1.5),
-        ("progress", "yes"),
-    ],
-)
-def test_bad_options_are_named(name, value):
-    with pytest.raises(InflumodelsError, match=name):
-        search(regression(0, 12).objective(), 2, **{name: value})

@@ -63,10 +63,10 @@ class Screen:
         pushes = np.sort(self._push[rows])
         if not (pushes[copies:] == pushes[:-copies]).any():
             return rows
-        lines = np.column_stack([self.form.q[rows], self.form.r[rows]])
-        order = np.argsort(lines.view(f"V{lines[0].nbytes}").ravel(), kind="stable")
-        lines = lines[order]
-        late = order[copies:][(lines[copies:] == lines[:-copies]).all(axis=1)]
+        lines = np.ascontiguousarray(np.column_stack([self.form.q[rows], self.form.r[rows]]))
+        keys = lines.view(f"S{lines[0].nbytes}").ravel()
+        order = np.argsort(keys, kind="stable")
+        late = order[copies:][keys[order[copies:]] == keys[order[:-copies]]]
         return np.delete(rows, late)
 
     def part(self, rows: Ints) -> LinearForm:

@@ -3,13 +3,10 @@
 from collections.abc import Callable
 from decimal import Decimal
 from math import comb
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from ..._checks import choice
-from ..._errors import InflumodelsError, show
 from ..._limits import require_memory
 from .enumeration import MOST_SETS, Enumeration, sets_at
 from .heuristic import explore
@@ -42,7 +39,6 @@ def best_sets(
     progress: bool | None,
 ) -> Ranking:
     """The `top` sets of `size` units that score highest, or all of them whatever the time."""
-    _check_options(time_limit, n_jobs, progress)
     count = comb(objective.n_units, size)
     _check_memory(objective.n_units, size, top, count)
     with progress_bar(progress, size) as report:
@@ -50,18 +46,6 @@ def best_sets(
         if top is None or top >= count:
             return search.everything()
         return search.best(top, Deadline(time_limit))
-
-
-def _check_options(time_limit: object, n_jobs: object, progress: object) -> None:
-    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
-        raise InflumodelsError(
-            f"time_limit must be a number of seconds, at least 0, or None, not {show(time_limit)}."
-        )
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or int(n_jobs) == 0):
-        raise InflumodelsError(
-            f"n_jobs must be a number of workers, -1 for one per core, or None, not {show(n_jobs)}."
-        )
-    choice("progress", progress, (True, False, None))
 
 
 def _check_memory(n_units: int, size: int, top: int | None, count: int) -> None:

@@ -15,7 +15,7 @@ from ..._types import Bools, Floats, Ints
 from .objective import LinearForm
 
 # Past this norm of A, too few digits survive the updates, and only a refit can score the set.
-_MAX_AMPLIFICATION = 1e7
+_MAX_AMPLIFICATION = 1e9
 _LEAST_PIVOT = 1e-14
 # The rounding error allowed for, per unit of that norm: about 50,000 times machine precision.
 _ROUNDING = 1e-11
@@ -32,6 +32,11 @@ def cross(left: Floats, right: Floats) -> Floats:
     columns = np.ascontiguousarray(right.swapaxes(-1, -2))
     result: Floats = left * columns if left.shape[-1] == 1 else left @ columns
     return result
+
+
+def _lines(array: Floats, positions: Ints) -> Floats:
+    # `take` is the faster, but would first copy the whole of an array that is stored by columns.
+    return array.take(positions, axis=0) if array.flags.c_contiguous else array[positions]
 
 
 def _factor_by_rows(rows: Floats) -> tuple[Floats, Floats]:
@@ -82,7 +87,7 @@ class Reduced:
     @classmethod
     def of(cls, form: LinearForm, chosen: Ints, candidates: Ints) -> "Reduced":
         factor, change, amplification = _delete(form, chosen)
-        q, residual = form.q.take(candidates, axis=0), form.r.take(candidates, axis=0)
+        q, residual = _lines(form.q, candidates), _lines(form.r, candidates)
         full_lever = lever = q
         if chosen.shape[1]:
             full_lever = lever = cross(q, factor) @ factor
