@@ -14,7 +14,7 @@ _ROUND_SECONDS = 0.5
 _FIRST_REVIEW_SECONDS = 2.0
 # The estimates are noisy. So a proof starts only with time to spare, and once started it stops
 # only when it is well behind.
-_SHARE_TO_START = 0.6
+_SHARE_TO_START = 0.8
 _SHARE_TO_GO_ON = 1.5
 
 
