@@ -18,7 +18,7 @@ from .updates import Reduced
 # A node with more candidates than this is too wide for arrays over their pairs.
 _WIDE = 400
 # Work is counted in entries of those arrays.
-_PER_BATCH = 2**17
+_PER_BATCH = 2**15  # larger arrays lose as much to page faults as they spend on arithmetic
 _PER_STEP = 2**20
 _PER_SAMPLE = 2**18
 # An estimate may take this long, or this share of the time that is at stake if that is more.
