@@ -12,7 +12,10 @@ from .._types import Floats, Ints
 
 @dataclass(frozen=True)
 class RowNoise:
-    """Σ = SS': the identity, the inverse of `weights`, or a dense `covariance`; never two."""
+    """Σ = SS': the identity, the inverse of `weights`, or a dense `covariance`; never two.
+
+    `GroupedNoise` has the same methods for a Σ too large to hold, so prefer them to the arrays.
+    """
 
     weights: Floats | None = None
     covariance: Floats | None = None
@@ -47,6 +50,10 @@ class RowNoise:
             return self.root @ columns
         return columns if self.weights is None else columns / np.sqrt(self.weights)[:, None]
 
+    def colour_transposed(self, columns: Floats) -> Floats:
+        """S' times an n × c array."""
+        return self.colour(columns) if self.covariance is None else self.root.T @ columns
+
     def to_rows(self, whitened: Floats) -> Floats:
         """Whitened columns as each row sees them: S⁻ᵀ times the array, over √(Σ⁻¹)ᵢᵢ."""
         if self.covariance is None:
@@ -58,6 +65,23 @@ class RowNoise:
         if self.covariance is not None:
             return np.diag(self.precision)
         return np.ones(n) if self.weights is None else self.weights
+
+    def precision_blocks(self, rows: Ints) -> Floats:
+        """Σ⁻¹ within each line of `rows` (sets × size), as sets × size × size."""
+        down, across = rows[:, :, None], rows[:, None, :]
+        if self.covariance is not None:
+            return np.asarray(self.precision[down, across])
+        return np.where(down == across, 1.0 if self.weights is None else self.weights[down], 0.0)
+
+    def precision_rows(self, rows: Ints) -> Floats:
+        """These lines of a correlated Σ⁻¹."""
+        return np.asarray(self.precision[rows])
+
+    def variances(self, n: int) -> Floats:
+        """The diagonal of Σ."""
+        if self.covariance is not None:
+            return np.diag(self.covariance)
+        return 1 / self.precision_diagonal(n)
 
     @cached_property
     def root(self) -> Floats:
