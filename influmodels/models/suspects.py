@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import integer
 from .._errors import InflumodelsError, listing, show
 from .._types import Ints
 from ..data.constraints import find_label
@@ -12,12 +13,16 @@ from ..data.rowwise import as_labels, locate
 from .linear_results import LinearResults
 
 
-def locate_suspects(results: LinearResults, suspects: Any) -> Ints:
+def locate_suspects(results: LinearResults, suspects: Any, positions: Any = None) -> Ints:
     """Each suspect cell as response × n + row, in the order named.
 
     A suspect is ``(row, response)``, or a row label, which stands for all the row's cells.
     """
     labels, responses = results._sample.labels, results._sample.y_names
+    if positions is not None:
+        if suspects is not None:
+            raise InflumodelsError("Name the suspects by label or by positions=, not both.")
+        return _distinct(results, cells_of_rows(results, _places(positions, len(labels))))
     named = [] if suspects is None else as_labels(suspects, labels)
     if (cell := _as_cell(suspects, labels)) and isinstance(cell[1], str) and cell[1] in responses:
         named = [suspects]
@@ -28,10 +33,10 @@ def locate_suspects(results: LinearResults, suspects: Any) -> Ints:
             cells.append(response * len(labels) + _row(cell[0], labels))
         else:
             cells.extend(cells_of_rows(results, np.array([_row(suspect, labels)])))
-    return distinct(results, np.array(cells, dtype=np.intp))
+    return _distinct(results, np.array(cells, dtype=np.intp))
 
 
-def distinct(results: LinearResults, cells: Ints) -> Ints:
+def _distinct(results: LinearResults, cells: Ints) -> Ints:
     """The cells, once it is sure that there are some and that none comes twice."""
     if not len(cells):
         raise InflumodelsError("No suspect is named.")
@@ -95,3 +100,10 @@ def _row(label: Any, labels: pd.Index) -> int:
             "or pass positions= to suspect_test."
         )
     return int(locate([label], labels)[0])
+
+
+def _places(positions: Any, n: int) -> Ints:
+    given = list(positions) if np.iterable(positions) else [positions]
+    if beyond := [place for place in given if integer("Each of positions", place, 0) >= n]:
+        raise InflumodelsError(f"positions must be at most {n - 1:,}, not {listing(beyond)}.")
+    return np.array(given, dtype=np.intp)
