@@ -84,7 +84,7 @@ def symmetric_matrix(name: str, value: object, size: int) -> Floats:
     spread = np.sqrt(np.abs(np.diag(matrix)))
     if (np.abs(matrix - matrix.T) > 1e-8 * np.outer(spread, spread)).any():
         raise InflumodelsError(f"{name} is not symmetric.")
-    return (matrix + matrix.T) / 2
+    return np.asarray((matrix + matrix.T) / 2)
 
 
 def cholesky(name: str, matrix: Floats) -> Floats:

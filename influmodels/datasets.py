@@ -34,7 +34,7 @@ def load(name: str) -> pd.DataFrame:
         A fresh copy, indexed by the publication's row labels where it has some.
     """
     index = _entry(name).get("index")
-    return pd.read_csv(_FOLDER / f"{name}.csv", index_col=index, float_precision="round_trip")
+    return pd.read_csv(_FOLDER / f"{name}.csv", index_col=index)
 
 
 def describe(name: str) -> str:

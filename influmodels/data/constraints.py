@@ -171,10 +171,13 @@ class _Reader:
             substitute,
             text,
         )
+        if not code.strip():
+            return self._stack([])
         try:
-            parsed = patsy.DesignInfo([*used, "unused"]).linear_constraint(code)
+            with np.errstate(all="raise", under="ignore"):
+                parsed = patsy.DesignInfo([*used, "unused"]).linear_constraint(code)
             coefficients, constants = parsed.coefs, parsed.constants[:, 0]
-        except (patsy.PatsyError, ValueError, ArithmeticError, RecursionError) as error:
+        except (patsy.PatsyError, ValueError, IndexError, ArithmeticError, RecursionError) as error:
             raise InflumodelsError(
                 f"{self.argument} {text!r} cannot be read as linear equations: "
                 f"{getattr(error, 'message', error)}. Write, say, 'x1 = x2, x3 = 0'; "

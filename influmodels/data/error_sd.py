@@ -34,7 +34,7 @@ def error_variances(sample: Sample, exact: Any, sd: Any) -> Floats:
             raise InflumodelsError(f"sd gives an error to {show(name)}, which is exact.")
         for column in columns:
             spreads[column] = spread
-    variances = np.array(np.broadcast_arrays(*spreads)).T ** 2
+    variances: Floats = np.array(np.broadcast_arrays(*spreads)).T ** 2
     if not variances.any():
         raise InflumodelsError(
             f"Every variable is exact ({listing(names)}), so there is no error to minimise."

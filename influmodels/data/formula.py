@@ -1,198 +1,181 @@
-"""The user's formula text becomes code that patsy can take.
+"""A parsed formula: its terms, and the columns and variables that it reads."""
 
-Every reference to a column is replaced by a made-up identifier. So any name works, whether it
-has spaces, is a keyword or hides a function, and no name from a file is ever evaluated.
-"""
-
-import ast
-import keyword
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
 
-from .._errors import InflumodelsError, suggestion
+import numpy as np
+import pandas as pd
+import patsy
 
-_STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_TOKEN = re.compile(
-    rf"(?<![\w.])Q\(\s*(?P<q>{_STRING})\s*\)|(?P<string>{_STRING})|`(?P<quoted>[^`]*)`"
-    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-    r"|(?P<attribute>\.[^\W\d]\w*)|(?P<name>[^\W\d]\w*(?:\.\w+)*)|(?P<other>.)",
-    re.DOTALL,
-)
-_ALIAS = re.compile(r"_im\d+_")
-_OPERATORS = {"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"}
-# These read neighbouring or missing cells, so they must see the rows before any is dropped.
-_ROW_AWARE = {
-    *("shift", "diff", "pct_change", "rolling", "ewm", "expanding", "cumsum", "cumprod"),
-    *("fillna", "ffill", "bfill", "interpolate", "nan_to_num"),
-    *("isna", "isnull", "notna", "notnull", "isnan"),
-}
-_ENCODERS = {"C", "incidence", "center", "standardize", "scale", "bs", "cr", "cc", "te"}
-_TEXT_METHODS = {"str", "dt", "cat", "isin", "map", "astype"}
+from .._errors import InflumodelsError
+from .._types import Bools, Ints
+from . import syntax
+from .columns import get_column, holds_numbers, numeric, plain
+from .namespace import PortableScope, look_up
+
+# By alias or variable name: Series, or arrays and frames from the caller's scope.
+Columns = dict[str, Any]
 
 
-@dataclass
-class Aliases:
-    """The made-up identifiers of one formula."""
+class Formula:
+    """`terms` and `responses` are code, in which aliases stand for the columns."""
 
-    columns: dict[str, str] = field(default_factory=dict)  # alias → column name
-    derived: dict[str, str] = field(default_factory=dict)  # alias → row-aware code
-    _shown: dict[str, str] = field(default_factory=dict)
-    _by_text: dict[tuple[str, str], str] = field(default_factory=dict)
+    def __init__(
+        self,
+        text: str,
+        frame: pd.DataFrame,
+        scope: Mapping[str, Any],
+        *,
+        one_sided: bool,
+        reserved: Collection[str],
+    ) -> None:
+        if not isinstance(text, str):
+            raise InflumodelsError(f"The formula must be text, not {type(text).__name__}.")
+        self.text, self.one_sided = text, one_sided
+        self.aliases = syntax.Aliases()
+        self.scope = PortableScope()
+        self._outside: Columns = {}
+        with self.explained():
+            self.responses, self.terms = self._parse(frame, reserved)
+            self.factors = list(dict.fromkeys(code for term in self.terms for code in term))
+            codes = [*self.responses, *self.factors, *self.aliases.derived.values()]
+            self.labels = {key for code in codes for key in syntax.read_as_labels(code)}
+            for code in codes:
+                self._capture(code, frame, scope)
+            if sum(syntax.is_call(code, "incidence") for code in self.factors) > 1:
+                raise InflumodelsError("A formula can hold only one incidence() term.")
 
-    def of_column(self, name: str, shown: str | None = None) -> str:
-        alias = self._alias(name, name if shown is None else shown)
-        self.columns[alias] = name
-        return alias
+    def name(self, code: str) -> str:
+        return self.aliases.restore(code)
 
-    def of_code(self, code: str) -> str:
-        alias = self._alias(code, self.restore(code))
-        self.derived[alias] = code
-        return alias
+    def evaluate(self, code: str, columns: Columns) -> Any:
+        return patsy.EvalEnvironment([self.scope]).eval(code, inner_namespace=columns)
 
-    def restore(self, text: str) -> str:
-        """The text as the user would have written it."""
-        return _ALIAS.sub(lambda found: self._shown.get(found[0], found[0]), text)
+    def gather(self, frame: pd.DataFrame, rows: Ints | None) -> Columns:
+        """Every per-row input on these rows of the fitted frame, missing cells included."""
+        outside, self._outside = self._outside, dict.fromkeys(self._outside)
+        if rows is not None:
+            frame, outside = frame.iloc[rows], take_rows(outside, rows)
+        with self.explained():
+            return self._gather(self.responses + self.factors, frame, outside)
 
-    def _alias(self, text: str, shown: str) -> str:
-        alias = self._by_text.setdefault((text, shown), f"_im{len(self._by_text)}_")
-        self._shown[alias] = shown
-        return alias
+    def gather_new(self, frame: pd.DataFrame) -> Columns:
+        """The inputs of the right side, all of which a new frame must hold itself."""
+        with self.explained():
+            return self._gather(self.factors, frame, {})
 
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """A formula is the user's code: whatever it raises is reported in the user's names."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except MemoryError:
+            raise
+        except Exception as error:
+            ours = [e for e in (error, error.__cause__) if isinstance(e, InflumodelsError)]
+            raise InflumodelsError(self.name(str(ours[0]) if ours else self._why(error))) from None
 
-def split(formula: str, columns: Collection[str], aliases: Aliases) -> tuple[str | None, list[str]]:
-    """The left side (None without a ~) and the right side's pieces between its dots."""
-    left: str | None = None
-    pieces = [""]
-    depth = 0
-    for token in _TOKEN.finditer(formula):
-        text = token[0]
-        depth += (text in "([{") - (text in ")]}")
-        if text == "~" and depth == 0:
-            if left is not None or len(pieces) > 1:
-                raise InflumodelsError(f"A formula has one ~ with any '.' after it: {formula!r}.")
-            left, pieces = pieces[0], [""]
-        elif text == ".":
-            pieces.append("")
-        else:
-            pieces[-1] += _translate(token, columns, aliases)
-    if depth:
-        raise InflumodelsError(f"The brackets of the formula {formula!r} do not match.")
-    return left, pieces
+    def _why(self, error: Exception) -> str:
+        reason = getattr(error, "message", None) or getattr(error, "msg", None) or str(error)
+        if isinstance(error, RecursionError):
+            reason = "it has too many terms; write '.' for all columns"
+        if origin := getattr(error, "origin", None):
+            reason = f"{reason}, at {origin.relevant_code()!r}"
+        hint = " A column name with spaces or signs goes in backquotes."
+        unparsed = isinstance(error, SyntaxError)
+        return f"The formula {self.text!r} cannot be used: {reason}.{hint if unparsed else ''}"
 
+    def _parse(
+        self, frame: pd.DataFrame, reserved: Collection[str]
+    ) -> tuple[list[str], list[list[str]]]:
+        names = dict.fromkeys(str(name) for name in frame.columns)
+        left, pieces = syntax.split(self.text, names, self.aliases)
+        has_left = bool(left and left.strip())
+        if has_left == self.one_sided:
+            form = "has no response, as in 'x1 + x2'" if has_left else "is written 'y ~ x1 + x2'"
+            raise InflumodelsError(f"This model's formula {form}, but got {self.text!r}.")
+        responses = syntax.responses(left) if left and has_left else []
+        dot = ""
+        if len(pieces) > 1:
+            used = {self.aliases.columns.get(n) for r in responses for n in syntax.names_in(r)}
+            rest = [name for name in names if name not in used and name not in reserved]
+            if self.one_sided:
+                rest = [name for name in rest if holds_numbers(get_column(frame, name), name)]
+            if not rest:
+                raise InflumodelsError("There is no column for the formula's '.' to stand for.")
+            dot = syntax.expand_dot(rest, self.aliases)
+        right = dot.join(pieces)
+        parsed = patsy.ModelDesc.from_formula(f"~ {right}").rhs_termlist if right.strip() else []
+        terms = [
+            [syntax.hoist_row_aware(factor.code, self.aliases) for factor in term.factors]
+            for term in parsed
+            if term.factors or not self.one_sided
+        ]
+        if not terms:
+            raise InflumodelsError(f"The formula {self.text!r} has no terms.")
+        return [syntax.hoist_row_aware(code, self.aliases) for code in responses], terms
 
-def expand_dot(names: Sequence[str], aliases: Aliases) -> str:
-    """The sum of the columns, bracketed as a balanced tree because patsy recurses on it."""
-    if len(names) == 1:
-        return aliases.of_column(names[0])
-    half = len(names) // 2
-    return f"({expand_dot(names[:half], aliases)} + {expand_dot(names[half:], aliases)})"
+    def _capture(self, code: str, frame: pd.DataFrame, scope: Mapping[str, Any]) -> None:
+        """Keep the caller's variables that `code` uses, the per-row ones apart."""
+        for name in sorted(syntax.names_in(code)):
+            if name in self.aliases.columns or name in self.aliases.derived or name == "incidence":
+                continue
+            value = look_up(name, scope, called=f"{name}(" in code)
+            per_row = _has_rows(value, len(frame)) and name not in syntax.option_names(code)
+            if value is None or (name == code and not per_row):
+                dotted = re.search(rf"(?<![\w.]){re.escape(name)}[\w.]*", code)
+                known = [str(key) for key in frame.columns]
+                raise syntax.unknown_column(dotted[0] if dotted else name, known)
+            if per_row:
+                self._outside[name] = _by_row(value, frame.index, name)
+            else:
+                self.scope[name] = value
 
-
-def responses(left: str) -> list[str]:
-    """The code of each response in `a + b` or `cbind(a, b)`."""
-
-    def parts(node: ast.expr) -> list[ast.expr]:
-        found: list[ast.expr] = []
-        while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
-            found, node = parts(node.right) + found, node.left
-        if isinstance(node, ast.Call) and _called(node) == "cbind" and not node.keywords:
-            return node.args + found
-        return [node, *found]
-
-    code = left.strip()
-    return [ast.get_source_segment(code, node) or code for node in parts(_parse(code))]
-
-
-def hoist_row_aware(code: str, aliases: Aliases) -> str:
-    """Replace lags and missing-value tests by columns, to be computed before rows are dropped."""
-    node = _parse(code)
-    if not any(_called(inner) in _ROW_AWARE for inner in ast.walk(node)):
-        return code
-    if not (isinstance(node, ast.Call) and _called(node) in _ENCODERS):
-        return aliases.of_code(code)
-    for text in [ast.get_source_segment(code, argument) or "" for argument in node.args]:
-        code = code.replace(text, hoist_row_aware(text, aliases), 1)
-    return code
-
-
-def names_in(code: str) -> set[str]:
-    return {node.id for node in ast.walk(_parse(code)) if isinstance(node, ast.Name)}
-
-
-def option_names(code: str) -> set[str]:
-    """Names passed by keyword, such as knots or levels: never one value per row."""
-    options = [node for node in ast.walk(_parse(code)) if isinstance(node, ast.keyword)]
-    return {
-        node.id for option in options for node in ast.walk(option) if isinstance(node, ast.Name)
-    }
-
-
-def read_as_labels(code: str) -> Iterator[str]:
-    """The names whose cells `code` takes as they are, whether or not they look like numbers."""
-    for node in ast.walk(_parse(code)):
-        operands: Sequence[ast.expr] = ()
-        if isinstance(node, ast.Call) and _called(node) in ("C", "incidence"):
-            operands = node.args
-        elif isinstance(node, ast.Attribute) and node.attr in _TEXT_METHODS:
-            operands = [node.value]
-        elif isinstance(node, ast.Compare):
-            sides = [node.left, *node.comparators]
-            if any(isinstance(getattr(side, "value", None), str) for side in sides):
-                operands = sides
-        yield from (operand.id for operand in operands if isinstance(operand, ast.Name))
-
-
-def is_call(code: str, function: str) -> bool:
-    return _called(_parse(code)) == function
-
-
-def _translate(token: re.Match[str], columns: Collection[str], aliases: Aliases) -> str:
-    text = token[0]
-    if text == "^":
-        raise InflumodelsError(
-            "In a formula ^ is not a power. Write I(x**2) for a square, "
-            "or (a + b)**2 for interactions."
-        )
-    if text == "`":
-        raise InflumodelsError("A backquote in the formula is not closed.")
-    if token["quoted"] is not None:
-        return _known(token["quoted"], columns, aliases.of_column)
-    if token["q"]:
-        return _known(ast.literal_eval(token["q"]), columns, lambda n: aliases.of_column(n, text))
-    if not token["name"] or text in _OPERATORS:
-        return " " if text in "\r\n" else text
-    following = token.string[token.end() :].lstrip()
-    if following.startswith("=") and not following.startswith("=="):
-        return text
-    # The longest dotted start that is a column: Sepal.Length, or x in x.shift(1).
-    parts = text.split(".")
-    longest = len(parts) - following.startswith("(")
-    for count in range(longest, 0, -1):
-        name = ".".join(parts[:count])
-        if name in columns and not (name in ("np", "pd") and count < len(parts)):
-            return aliases.of_column(name) + text[len(name) :]
-    return _known(text, columns, str) if keyword.iskeyword(text) and text != "lambda" else text
+    def _gather(self, codes: list[str], frame: pd.DataFrame, outside: Columns) -> Columns:
+        columns: Columns = {}
+        for key in [key for code in codes for key in sorted(syntax.names_in(code))]:
+            if key in self.aliases.derived:
+                code = self.aliases.derived[key]
+                inputs = self._gather([code], frame, outside)
+                for name, column in inputs.items():
+                    shown, is_series = self.name(name), isinstance(column, pd.Series)
+                    if is_series and name not in self.labels and holds_numbers(column, shown):
+                        inputs[name] = numeric(column, shown)
+                columns[key] = plain(pd.Series(self.evaluate(code, inputs), index=frame.index))
+            elif key in outside:
+                columns[key] = outside[key]
+            elif key in self.aliases.columns or key in self._outside:
+                columns[key] = plain(get_column(frame, self.aliases.columns.get(key, key)))
+        return columns
 
 
-def _known(name: str, columns: Collection[str], alias: Callable[[str], str]) -> str:
-    if name not in columns:
-        raise unknown_column(name, columns)
-    return alias(name)
+def missing_cells(column: Any) -> Bools:
+    if isinstance(column, pd.DataFrame):  # its gaps may be in columns that are not used
+        return np.zeros(len(column), dtype=bool)
+    gaps = np.asarray(pd.isna(column))
+    return gaps if gaps.ndim == 1 else np.asarray(gaps.reshape(len(gaps), -1).any(axis=1))
 
 
-def unknown_column(name: str, columns: Collection[str]) -> InflumodelsError:
-    return InflumodelsError(
-        f"The formula names {name!r}, which is not a column of the data. "
-        + suggestion(name, columns)
-    )
+def take_rows(columns: Columns, rows: Ints | Bools) -> Columns:
+    return {key: getattr(column, "iloc", column)[rows] for key, column in columns.items()}
 
 
-def _called(node: ast.AST) -> str | None:
-    if not isinstance(node, ast.Call):
-        return None
-    return getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+def _has_rows(value: Any, count: int) -> bool:
+    holders = pd.Series | pd.DataFrame | np.ndarray | list | pd.Index | pd.Categorical
+    return isinstance(value, holders) and np.ndim(value) > 0 and len(value) == count
 
 
-def _parse(code: str) -> ast.expr:
-    return ast.parse(code, mode="eval").body
+def _by_row(value: Any, labels: pd.Index, name: str) -> Any:
+    if isinstance(value, pd.Series | pd.DataFrame):
+        if not value.index.equals(labels):
+            raise InflumodelsError(
+                f"The formula uses your variable {name!r}, whose index differs from the data's. "
+                "Make it a column of the data."
+            )
+        return value.copy() if isinstance(value, pd.DataFrame) else plain(value.copy())
+    if np.ndim(value) == 1:
+        return plain(pd.Series(value, index=labels, copy=True))
+    return np.array(value)

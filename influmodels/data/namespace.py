@@ -28,11 +28,11 @@ def caller_scope() -> Mapping[str, Any]:
 
 
 def look_up(name: str, scope: Mapping[str, Any], called: bool) -> Any:
-    """What `name` means in a formula. Raises KeyError if nothing."""
+    """What `name` means in a formula. None if nothing."""
     # A script's own matrix C or number scale must not hide the function of that name.
     if name in scope and (callable(scope[name]) or not called):
         return scope[name]
-    return _DEFAULTS[name] if name in _DEFAULTS else vars(builtins)[name]
+    return _DEFAULTS.get(name, getattr(builtins, name, None))
 
 
 class PortableScope(dict[str, Any]):

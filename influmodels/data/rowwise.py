@@ -81,7 +81,7 @@ def subset_rows(subset: Any, source: pd.DataFrame) -> Ints:
         mask = per_row(subset, source, everything, "subset")
         if not _is_mask(mask):
             raise InflumodelsError(f"subset names {subset!r}, which is not a Boolean column.")
-        return everything[mask.to_numpy(bool, na_value=False)]
+        return np.flatnonzero(mask.to_numpy(bool, na_value=False))
     wanted = as_labels(subset, source.index)
     if unknown := [label for label in wanted if not _has(source.index, label)]:
         raise InflumodelsError(f"subset names {listing(unknown)}, which no row is labelled.")
@@ -89,7 +89,7 @@ def subset_rows(subset: Any, source: pd.DataFrame) -> Ints:
         raise InflumodelsError(
             "subset repeats a label. It takes each label once, or a mask of True and False."
         )
-    return everything[source.index.isin(wanted)]
+    return np.flatnonzero(source.index.isin(wanted))
 
 
 def locate(wanted: Any, labels: pd.Index, noun: str = "row") -> Ints:

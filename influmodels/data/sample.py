@@ -12,7 +12,8 @@ from .._checks import choice
 from .._errors import InflumodelsError, counted, listing, show, warn
 from .._types import Bools, Floats, Ints
 from .columns import as_frame, numeric
-from .encoder import Encoder, Term, missing_rows, take_rows
+from .encoder import Encoder, Term
+from .formula import Formula, missing_cells, take_rows
 from .namespace import caller_scope
 from .rowwise import non_negative, per_row, subset_rows
 
@@ -96,18 +97,16 @@ def from_formula(
     """Evaluate a formula. `reserved` holds arguments that may name columns which `.` skips."""
     source = as_frame(data)
     skipped = [name for name in (weights, subset, *reserved) if isinstance(name, str)]
-    encoder = Encoder(formula, source, caller_scope(), one_sided=one_sided, reserved=skipped)
+    parsed = Formula(formula, source, caller_scope(), one_sided=one_sided, reserved=skipped)
     rows = _Selection(source, subset, weights, missing)
-    if subset is not None:
-        encoder.select_outside(rows.kept)
-    columns = encoder.gather(source if subset is None else source.iloc[rows.kept])
-    gaps = {encoder.name(key): missing_rows({key: columns[key]}, len(rows.kept)) for key in columns}
+    columns = parsed.gather(source, None if subset is None else rows.kept)
+    gaps = {parsed.name(key): missing_cells(column) for key, column in columns.items()}
     # A transform such as log can make gaps of its own, which only a first pass reveals.
     for first_pass in (True, False):
         keep = rows.drop(gaps)
         columns = columns if keep.all() else take_rows(columns, keep)
-        x, y, y_names = encoder.learn(columns, rows.labels)
-        x_names = encoder.column_names()
+        encoder = Encoder(parsed, columns, rows.labels)
+        x, (y, y_names), x_names = encoder.design(), encoder.responses(), encoder.column_names()
         gaps = {**_gaps(y, y_names), **_gaps(x, x_names)}
         if not gaps:
             break

@@ -8,7 +8,9 @@ from .._errors import InflumodelsError
 from .deletion import Deletions
 
 
-def simulated_limit(deletions: Deletions, level: float, draws: int, seed: int) -> tuple[float, int]:
+def simulated_limit(
+    deletions: Deletions, level: float, draws: int, seed: int | None
+) -> tuple[float, int]:
     """The limit, and how many of the draws could not be fitted and were left out.
 
     It is the order statistic that a further draw exceeds with probability at most 1 − level.

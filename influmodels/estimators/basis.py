@@ -22,7 +22,7 @@ _EXTENDED_PRODUCTS = 2e8  # extended precision has no BLAS; this many take about
 
 
 class RankDeficient(Exception):
-    """The columns of `null` combine the design's columns to nothing."""
+    """The columns of `null` combine the design's columns to nothing; the rest have zeros."""
 
     def __init__(self, null: Floats, sizes: Floats) -> None:
         super().__init__(null, sizes)
@@ -50,7 +50,8 @@ class Basis:
             centre = typical_row(y)
             coef[self.constant] = centre / self.x[0, self.constant]
         step, resid = self._project(y - centre)
-        if self.extended:
+        # Residuals far smaller than the fit, as beside a huge outlier, are mostly rounding.
+        if self.extended or (column_norms(self.from_coef @ step) > 1e5 * column_norms(resid)).any():
             coef += step
             precise = coef.astype(np.longdouble)
             left = [y[part] - self.x[part] @ precise for part in batches(len(y), len(coef))]
@@ -100,7 +101,10 @@ def orthogonalise(x: Floats, noise: RowNoise) -> Basis:
         _, values, directions = linalg.svd(r / rounding, check_finite=False)
         if singular or values[-1] < 1:
             null = directions[values <= max(1.0, values[-1])].T / rounding[:, None]
-            raise RankDeficient(on_raw_columns(null), np.where(raw_norms > 0, raw_norms, 1.0))
+            sizes = np.where(norms > 0, norms, np.where(raw_norms > 0, raw_norms, 1.0))[:, None]
+            negligible = 1e-5 * np.abs(null * sizes).max(axis=0) / sizes
+            null = on_raw_columns(np.where(np.abs(null) > negligible, null, 0.0))
+            raise RankDeficient(np.where(np.abs(null) > negligible, null, 0.0), sizes[:, 0])
     logdet = np.log(np.abs(np.diag(r))).sum()
     extended = bool(
         np.linalg.norm(inverse * norms[:, None]) > _ILL_CONDITIONED
@@ -119,14 +123,12 @@ def full_rank_basis(x: Floats, noise: RowNoise, names: Sequence[str]) -> Basis:
     try:
         return orthogonalise(x, noise)
     except RankDeficient as deficient:
-        raise unidentified(deficient.null, deficient.sizes, names) from None
+        raise unidentified(deficient.null, names) from None
 
 
-def unidentified(null: Floats, sizes: Floats, names: Sequence[str]) -> InflumodelsError:
-    """The error for coefficients that can move along `null`; `sizes` are their columns' norms."""
-    shares = np.abs(null) * sizes[:, None]
-    involved = (shares > 1e-7 * shares.max(axis=0)).any(axis=1)
-    loose = [name for name, used in zip(names, involved, strict=True) if used]
+def unidentified(null: Floats, names: Sequence[str]) -> InflumodelsError:
+    """The error for coefficients that can move along the columns of `null`."""
+    loose = [name for name, moves in zip(names, null, strict=True) if moves.any()]
     return InflumodelsError(
         f"The data do not determine {listing(loose, 12)}: "
         + ("its column is zero. " if len(loose) == 1 else "their columns are collinear. ")

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from .._errors import InflumodelsError
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .basis import EPS, Basis, column_norms, full_rank_basis
 from .linear_fit import too_few_rows
 from .noise import RowNoise
@@ -30,6 +30,11 @@ class ErrorsProblem:
     variances: Floats  # of [x y], zero where exact: k + 1 of them, or a line for each row
     names: Sequence[str]  # of [x y]
     scale: float | None = None
+
+    @property
+    def noisy(self) -> Bools:
+        """Which columns of [x y] have an error in some row."""
+        return np.asarray(np.atleast_2d(self.variances).any(axis=0))
 
     def take(self, keep: Ints) -> "ErrorsProblem":
         return replace(
@@ -54,7 +59,7 @@ class ErrorsInVariables(Estimator):
             raise too_few_rows(self.n, self.min_rows)
         self.noise = RowNoise(problem.weights)
         self.basis: Basis = full_rank_basis(problem.x, self.noise, problem.names[:-1])
-        self.df_resid = self.n - self.min_rows
+        self.df_resid: int = self.n - self.min_rows
 
     def refit(self, keep: Ints) -> Self:
         return type(self)(self.problem.take(keep))
@@ -111,7 +116,7 @@ class ErrorsInVariables(Estimator):
 
     def local_root(self, change: Floats) -> Floats:
         """Li and De Moor's metric: A'A on the slopes, with the exact columns projected out."""
-        exact = ~np.atleast_2d(self.problem.variances)[:, :-1].any(axis=0)
+        exact = ~self.problem.noisy[:-1]
         if exact.all():
             exact = np.arange(len(exact)) == self.basis.constant
         design = self.basis.from_coef

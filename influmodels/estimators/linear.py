@@ -54,7 +54,7 @@ class LinearEstimator(Estimator):
 
     def metric_root(self, change: Floats) -> Floats:
         moved = change.reshape(len(change), *self.fit.coef.T.shape) @ self.fit.from_coef.T
-        return (self.to_distance.T @ moved).reshape(len(change), -1)
+        return np.asarray(self.to_distance.T @ moved).reshape(len(change), -1)
 
     @cached_property
     def to_distance(self) -> Floats:
@@ -76,7 +76,7 @@ class SeparableLinear(LinearEstimator):
     def floats_per_set(self, size: int) -> int:
         k, m = self.q.shape[1], self.resid.shape[1]
         side = size if self.noise.correlated else min(size, k)
-        return 2 * size * (k + m) + 3 * side * side + 2 * k * m + len(self.params)
+        return int(2 * size * (k + m) + 3 * side * side + 2 * k * m + len(self.params))
 
     def features(self) -> Floats:
         return np.hstack([self.q, self.resid @ self.to_distance / np.sqrt(self.n)])
@@ -179,7 +179,7 @@ class SeparableLinear(LinearEstimator):
         return np.asarray(lines @ self.fit.to_coef.T).reshape(len(moved), -1)
 
     def _partial_correlations(self, rows: Ints) -> Floats:
-        block = self.noise.precision[rows[:, :, None], rows[:, None, :]]
+        block = self.noise.precision_blocks(rows)
         spread = np.sqrt(np.diagonal(block, axis1=1, axis2=2))
         return np.asarray(block / spread[:, :, None] / spread[:, None, :])
 

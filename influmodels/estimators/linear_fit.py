@@ -77,13 +77,13 @@ class LinearFit:
 
     @property
     def free_per_response(self) -> float:
-        return self.n_free / self.wresid.shape[1]
+        return self.n_free / len(self.problem.responses)
 
     @property
     def df_resid(self) -> int:
         """The degrees of freedom of the variance estimate behind the standard errors."""
         if self.problem.estimates_response_cov:
-            return len(self.q) - self.q.shape[1]
+            return len(self.q) - len(self.from_coef)
         return self.redundancy
 
     @cached_property
@@ -149,9 +149,7 @@ def fit_linear(problem: LinearProblem) -> LinearFit:
     try:
         basis = orthogonalise(allowed.reduce(problem.x), problem.noise)
     except RankDeficient as deficient:
-        sizes = column_norms(problem.x)
-        null = allowed.expand(deficient.null)
-        raise unidentified(null, np.where(sizes > 0, sizes, 1.0), problem.terms) from None
+        raise unidentified(allowed.expand(deficient.null), problem.terms) from None
     free, wresid = basis.regress(y)
     from_coef = np.zeros((k, width))
     from_coef[:, allowed.free] = basis.from_coef
@@ -227,8 +225,7 @@ def _fit_coupled(problem: LinearProblem, allowed: AffineSet, y: Floats) -> Linea
         inner = orthogonalise(allowed.reduce(stacked), RowNoise())
     except RankDeficient as deficient:
         names = [f"{response}.{term}" for response in problem.responses for term in problem.terms]
-        sizes = np.maximum(column_norms(stacked), np.finfo(float).tiny)
-        raise unidentified(allowed.expand(deficient.null), sizes, names) from None
+        raise unidentified(allowed.expand(deficient.null), names) from None
     unconstrained = decorrelate(basis.from_coef @ coef, root).ravel(order="F")
     normals = linalg.qr(inner.q)[0][:, inner.q.shape[1] :].T
     to_params = allowed.expand(inner.to_coef @ inner.q.T)

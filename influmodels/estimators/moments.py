@@ -33,7 +33,7 @@ class MomentEstimator(Estimator):
         return self.rows
 
     def floats_per_set(self, size: int) -> int:
-        width = self.rows.shape[1]
+        width: int = self.rows.shape[1]
         return 6 * width * width + size * width + 2 * len(self.params)
 
     def gradient(self, scheme: Scheme, target: int | None = None) -> Floats:

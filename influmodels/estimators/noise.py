@@ -41,7 +41,7 @@ class RowNoise:
     def whiten(self, columns: Floats) -> Floats:
         """S⁻¹ times an n × c array; the array itself where Σ is the identity."""
         if self.covariance is not None:
-            return np.asarray(solve_triangular(self.root, columns, check_finite=False))
+            return np.asarray(solve_triangular(self.root, columns, lower=True, check_finite=False))
         return columns if self.weights is None else columns * np.sqrt(self.weights)[:, None]
 
     def colour(self, columns: Floats) -> Floats:
@@ -58,7 +58,7 @@ class RowNoise:
         """Whitened columns as each row sees them: S⁻ᵀ times the array, over √(Σ⁻¹)ᵢᵢ."""
         if self.covariance is None:
             return whitened
-        spread = solve_triangular(self.root, whitened, trans="T", check_finite=False)
+        spread = solve_triangular(self.root, whitened, lower=True, trans="T", check_finite=False)
         return np.asarray(spread / np.sqrt(np.diag(self.precision))[:, None])
 
     def precision_diagonal(self, n: int) -> Floats:
@@ -85,9 +85,9 @@ class RowNoise:
 
     @cached_property
     def root(self) -> Floats:
-        """S of a dense Σ. Upper triangular as in statsmodels, whose HC errors depend on that."""
+        """S of a dense Σ. The lower Cholesky factor, as in statsmodels: HC errors depend on it."""
         assert self.covariance is not None
-        return np.ascontiguousarray(cholesky("sigma", self.covariance[::-1, ::-1])[::-1, ::-1])
+        return cholesky("sigma", self.covariance)
 
     @cached_property
     def precision(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -164,7 +165,7 @@ class PrincipalFactors(ScatterEstimator):
         # The solver works on the matrix itself, which squares the condition number.
         null = directions[(values < 1e-7 * values[0]) | (np.arange(self.p) >= self.rank)]
         if len(null):
-            names = [self.problem.names[j] for j in np.flatnonzero((np.abs(null) > 1e-5).any(0))]
+            names = list(compress(self.problem.names, np.abs(null).max(axis=0) > 1e-5))
             raise InflumodelsError(
                 f"Columns {listing(names)} are collinear, so their matrix is singular, and "
                 "factor analysis starts from its inverse. Leave one of them out."

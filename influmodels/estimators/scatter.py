@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -43,6 +44,7 @@ class ScatterEstimator(MomentEstimator):
 
     squared_distance = False
     can_swap = True
+    p: int
     axes: Floats
     strengths: Floats
 
@@ -80,7 +82,7 @@ class ScatterEstimator(MomentEstimator):
 
     def refuse_constant(self) -> None:
         if self.constant.any():
-            names = [self.problem.names[j] for j in np.flatnonzero(self.constant)]
+            names = list(compress(self.problem.names, self.constant))
             raise InflumodelsError(
                 f"Column {listing(names)} is constant over the {counted(self.n_weighted, 'row')} "
                 "of the fit, so it has no variance to analyse. Leave it out."
@@ -219,7 +221,7 @@ def tied(values: Floats) -> Bools:
     """Which of these descending eigenvalues equal a neighbour, to rounding."""
     equal = values[..., :-1] - values[..., 1:] <= 1e-9 * np.abs(values[..., :-1])
     edge = np.zeros((*values.shape[:-1], 1), dtype=bool)
-    return np.concatenate([equal, edge], axis=-1) | np.concatenate([edge, equal], axis=-1)
+    return np.asarray(np.concatenate([equal, edge], -1) | np.concatenate([edge, equal], -1))
 
 
 def moved_columns(reference: Floats, columns: Floats) -> Bools:

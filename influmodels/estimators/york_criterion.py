@@ -19,7 +19,7 @@ class Criterion:
 
     def floats_per_set(self, size: int) -> int:
         n, width = self.data.shape
-        return n * (4 + width) + 3 * width * (width + size)
+        return int(n * (4 + width) + 3 * width * (width + size))
 
     def minimise(self, starts: list[Floats]) -> Floats:
         """The lowest of the minima that the starts lead to."""

@@ -29,7 +29,7 @@ class Model:
     @property
     def formula(self) -> str | None:
         """The formula, or None for a model made from arrays."""
-        return self._sample.encoder.formula if self._sample.encoder else None
+        return self._sample.encoder.formula.text if self._sample.encoder else None
 
     @property
     def exog(self) -> Floats:
@@ -135,6 +135,10 @@ class Results(ABC):
         from .influence import Influence
 
         return Influence
+
+    def _for_influence(self) -> "Results":
+        """The results whose influence stands for these in a report."""
+        return self
 
     def _influence_notes(self) -> list[str]:
         """What a reader of this model's influence must be told."""

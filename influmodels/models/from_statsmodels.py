@@ -47,7 +47,7 @@ def _convert(fit: Any) -> LinearResults:
         )
     if model is None:
         raise InflumodelsError(f"This {kind.__name__} is not fitted yet: call .fit() first.")
-    if not hasattr(fit, "cov_type") or model.exog is None:
+    if not hasattr(fit, "normalized_cov_params") or model.exog is None:
         raise InflumodelsError(
             f"This {kind.__name__} fit is regularized or has lost its data. Pass that of .fit()."
         )
@@ -96,7 +96,7 @@ def _rows(model: Any) -> tuple[pd.Index, pd.DataFrame | None]:
 
 def _covariance_options(fit: Any) -> tuple[dict[str, Any], float | None]:
     """The arguments of our `fit`, and the known scale if there is one."""
-    name, given = fit.cov_type, getattr(fit, "cov_kwds", {})
+    name, given = getattr(fit, "cov_type", "nonrobust"), getattr(fit, "cov_kwds", {})
     options: dict[str, Any] = {"use_t": bool(fit.use_t)}
     if name.lower() in ("fixed scale", "fixed_scale"):
         return options, given.get("scale", 1.0)

@@ -254,9 +254,7 @@ class Influence:
         else:
             self._check_size(2)
             only = slice(column, column + 1)
-            singles = analysis.deletions.evaluate(analysis.units.singles(), only)
-            analysis.warn_of_doubts(singles, only)
-            pairs = SampleInteraction(analysis.deletions, column, singles.change[:, 0])
+            pairs = SampleInteraction(analysis.deletions, column, analysis.single_changes(column))
             ranking = best_sets(
                 pairs.objective(), 2, top=top, time_limit=_TIME_LIMIT, n_jobs=None, progress=None
             )

@@ -1,6 +1,7 @@
 """The labelled state behind an influence object, shared by its tables, summary and plots."""
 
 import re
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +13,13 @@ from .._types import Bools, Floats, Ints
 from ..data.constraints import find_label
 from ..data.rowwise import group_codes, locate
 from ..engine.deletion import ALL, Deletions, Outcomes
-from ..engine.scores import ChangeSize
+from ..engine.scores import ChangeSize, among
+from ..engine.search import best_sets
 from ..engine.search.objective import Ranking
 from ..engine.units import Units
 from ..estimators.protocol import Status
 from .base import Results
+from .cut_off import CutOff, cut_off_for
 
 
 class Analysis:
@@ -46,6 +49,31 @@ class Analysis:
     def changes(self) -> Outcomes:
         """Each unit's deletion, with the change of every parameter."""
         return self.deletions.evaluate(self.units.singles(), ALL)
+
+    @cached_property
+    def cut_off(self) -> CutOff:
+        return cut_off_for(self.deletions, self.noun)
+
+    @cached_property
+    def leading_pairs(self) -> pd.DataFrame:
+        return self.pairs_among(np.arange(self.units.count))
+
+    def pairs_among(self, units: Ints) -> pd.DataFrame:
+        """The top pairs of these (ascending) units, from a search short enough for a summary."""
+        measure = ChangeSize(self.deletions, None)
+        objective = measure.objective()
+        if len(units) < self.units.count:
+            objective = among(objective, units)
+        found = best_sets(objective, 2, top=10, time_limit=5.0, n_jobs=1, progress=None)
+        return self.ranked(measure, replace(found, sets=units[found.sets]))[0]
+
+    def single_changes(self, target: int, warn: bool = True) -> Floats:
+        """One parameter's change on deleting each unit."""
+        only = slice(target, target + 1)
+        found = self.deletions.evaluate(self.units.singles(), only)
+        if warn:
+            self.warn_of_doubts(found, only)
+        return found.change[:, 0]
 
     def target(self, label: Any) -> int:
         """A flat label's position."""
@@ -132,7 +160,7 @@ class Analysis:
             warn(note)
         if found.swapped.any():
             subject = f"{self.noun} {listing(self.labels[found.swapped.any(axis=1)])}"
-            warn(self.swap_note(subject, found.swapped.any(axis=0), columns))
+            warn(self.swap_note(subject, np.asarray(found.swapped.any(axis=0)), columns))
         gaps = np.isnan(found.change).any(axis=1) & ~found.failed
         if gaps.any():
             warn(

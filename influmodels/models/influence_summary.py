@@ -5,35 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._errors import InflumodelsError, counted
+from .._errors import counted
 from .._types import Floats, Ints
 from ..engine.deletion import ALL
-from ..engine.limit import simulated_limit
-from ..engine.scores import ChangeSize, among
-from ..engine.search import best_sets
-from ..engine.search.objective import Ranking
-from ..estimators.linear import LinearEstimator
 from ..estimators.protocol import Status
 from ..estimators.scatter import ScatterEstimator
 from ..reporting._labels import label_text
 from ..reporting.summary import Summary, Table
+from .cut_off import CutOff
 from .influence_core import Analysis
 from .regression import RegressionResults
 
 _SHOWN = 5
-_DRAWS = 199
-# The limit is simulated where one draw handles at most this many floats: seconds in all.
-_SIMULATED_FLOATS = 400_000
-_PAIR_SECONDS = 5.0
 # A pair is called masked if it moves the fit this many times as far as its rows' own moves add to.
 _MASKED = 1.5
-
-
-@dataclass(frozen=True)
-class CutOff:
-    value: float | None
-    name: str
-    note: str
 
 
 @dataclass(frozen=True)
@@ -41,14 +26,12 @@ class Reading:
     """The summary, and what a report needs to illustrate it."""
 
     summary: Summary
-    cut_off: CutOff
-    leading: Ints  # the units that move the fit most, worst first
     target: int | None  # the parameter that the worst of them moves most
 
 
 def summarise(analysis: Analysis, frame: pd.DataFrame, status: Ints) -> Reading:
     distance = frame["distance"].to_numpy()
-    cut_off = cut_off_for(analysis)
+    cut_off = analysis.cut_off
     order = np.argsort(-np.nan_to_num(distance, nan=-1.0), kind="stable")
     order = order[: np.count_nonzero(~np.isnan(distance))]
     flagged = order[distance[order] > cut_off.value] if cut_off.value is not None else order[:0]
@@ -86,30 +69,7 @@ def summarise(analysis: Analysis, frame: pd.DataFrame, status: Ints) -> Reading:
     title = (
         f"Influence on {analysis.results._heading()[0].lower()}{analysis.results._heading()[1:]}"
     )
-    return Reading(Summary(title, facts, findings, tables, notes), cut_off, leading, target)
-
-
-def cut_off_for(analysis: Analysis) -> CutOff:
-    estimator, noun = analysis.estimator, analysis.noun
-    if isinstance(estimator, LinearEstimator):
-        note = (
-            "The cut-off of 1 is a convention, not a test; limit() simulates one for this design."
-        )
-        return CutOff(1.0, "cut-off", note)
-    reason = "the data are too large to simulate one here; call limit() for it"
-    if estimator.n * estimator.floats_per_set(1) <= _SIMULATED_FLOATS:
-        try:
-            limit, lost = simulated_limit(analysis.deletions, 0.95, _DRAWS, 0)
-        except InflumodelsError:
-            reason = "too few data sets simulated from this fit could be fitted"
-        else:
-            return CutOff(
-                limit,
-                "simulated limit",
-                f"The largest {noun} stays under the limit in 95% of {_DRAWS - lost} normal data "
-                "sets simulated from this fit. Skewed or heavy-tailed data pass it more often.",
-            )
-    return CutOff(None, "", f"This distance has no textbook cut-off, and {reason}.")
+    return Reading(Summary(title, facts, findings, tables, notes), target)
 
 
 def _verdict(
@@ -149,7 +109,9 @@ def _largest_effect(analysis: Analysis, units: Ints) -> tuple[int, str]:
     before, after = estimator.params[j], found.estimates(estimator.params)[0, j]
     # Enough digits to show the change, as for a height that moves by a millimetre.
     digits = int(np.clip(np.log10(abs(before) / (change[j] or np.inf) + 1) + 3, 4, 12))
-    clause = f"{analysis.names[j]} goes from {before:.{digits}g} to {after:.{digits}g}"
+    name = analysis.names[j]
+    name = f"the estimate for {name}" if len(name) == 1 or name[0].isdigit() else name
+    clause = f"{name} goes from {before:.{digits}g} to {after:.{digits}g}"
     if isinstance(results, RegressionResults):
         clause += f", a change of {size[j]:.2g} standard errors"
     return j, clause
@@ -157,19 +119,10 @@ def _largest_effect(analysis: Analysis, units: Ints) -> tuple[int, str]:
 
 def _pairs(analysis: Analysis, ordinary: Ints | None) -> pd.DataFrame:
     """The top pairs; and, since a flagged unit can fill that list, those of the others too."""
-    measure = ChangeSize(analysis.deletions, None)
-    objective = measure.objective()
-
-    def search(units: Ints | None) -> Ranking:
-        chosen = objective if units is None else among(objective, units)
-        found = best_sets(chosen, 2, top=10, time_limit=_PAIR_SECONDS, n_jobs=1, progress=None)
-        return found if units is None else Ranking(units[found.sets], found.scores, found.exact, 0)
-
-    pairs = analysis.ranked(measure, search(None))[0]
-    if ordinary is not None and len(ordinary) > 1:
-        others = analysis.ranked(measure, search(np.sort(ordinary)))[0]
-        pairs = pd.concat([pairs, others], ignore_index=True).drop_duplicates("positions")
-    return pairs
+    if ordinary is None or len(ordinary) < 2:
+        return analysis.leading_pairs
+    both = [analysis.leading_pairs, analysis.pairs_among(np.sort(ordinary))]
+    return pd.concat(both, ignore_index=True).drop_duplicates("positions")
 
 
 def _masked(pairs: pd.DataFrame, cut_off: CutOff, flagged: Ints) -> pd.Series:
@@ -188,21 +141,22 @@ def _pair_findings(
     first = pairs.iloc[0]
     if first.name not in masked.index:
         found = "" if first["exact"] else " found"
+        pair = _named(analysis, np.array(first["positions"]))
         findings.append(
-            f"The most influential pair{found} is {_named(analysis, np.array(first['positions']))}, "
-            f"with distance {first['distance']:.3g}."
+            f"The most influential pair{found} is {pair}, with distance {first['distance']:.3g}."
         )
     for positions, distance in zip(masked["positions"], masked["distance"], strict=True):
         units = np.array(positions)
+        effect = _largest_effect(analysis, units)[1]
         alone = _and([f"{d:.3g}" for d in analysis.deletions.evaluate(units[:, None]).distance])
         findings.append(
             _sentence(
-                f"{_named(analysis, units)} mask each other: alone their distances are {alone}, "
-                f"but together {distance:.3g}. Without both, {_largest_effect(analysis, units)[1]}."
+                f"{_named(analysis, units)} are a masked pair: alone their distances are {alone}, "
+                f"but together {distance:.3g}. Without both, {effect}."
             )
         )
     if masked.empty:
-        findings.append("None of the leading pairs is hidden by masking.")
+        findings.append("No masked pair was found.")
     return findings
 
 

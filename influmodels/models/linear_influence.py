@@ -71,11 +71,11 @@ class LinearInfluence(Influence):
     def _whitened_span(self, given: Any) -> Floats:
         """An orthonormal basis of the combinations, as they act on the whitened rows."""
         labels, noise = self.results._sample.labels, self.results._fit.problem.noise
-        if isinstance(given, pd.DataFrame) and not isinstance(given.index, pd.RangeIndex):
-            if not given.index.equals(labels):
-                if not (given.index.is_unique and labels.isin(given.index).all()):
-                    raise InflumodelsError("The index of A does not match the rows of the fit.")
-                given = given.reindex(labels)
+        labelled = isinstance(given, pd.DataFrame) and not isinstance(given.index, pd.RangeIndex)
+        if labelled and not given.index.equals(labels):
+            if not (given.index.is_unique and labels.isin(given.index).all()):
+                raise InflumodelsError("The index of A does not match the rows of the fit.")
+            given = given.reindex(labels)
         matrix = finite_array("A", given)
         if matrix.ndim != 2 or len(matrix) != len(labels) or not matrix.any():
             raise InflumodelsError(
@@ -84,7 +84,7 @@ class LinearInfluence(Influence):
             )
         norms = column_norms(matrix)
         span = linalg.orth(matrix[:, norms > 0] / norms[norms > 0])
-        return np.linalg.qr(noise.root.T @ span if noise.correlated else noise.colour(span))[0]
+        return np.linalg.qr(noise.colour_transposed(span))[0]
 
     def _row_table(self) -> tuple[pd.DataFrame, Ints]:
         analysis, fit = self._analysis, self.results._fit

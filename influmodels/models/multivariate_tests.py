@@ -75,7 +75,8 @@ def _sum_coded_effects(sample: Sample) -> Floats:
     """The map from the fit's coefficients to those of the design in sum-to-zero coding."""
     if sample.encoder is None or not any(any(term.factors.values()) for term in sample.terms):
         return np.eye(sample.x.shape[1])
-    recoded = sample.encoder.recoded(slice(None) if sample.encoded is None else sample.encoded)
+    recoded = sample.encoder.design(sum_to_zero=True)
+    recoded = recoded if sample.encoded is None else recoded[sample.encoded]
     try:
         return orthogonalise(recoded, RowNoise()).regress(sample.x)[0]
     except RankDeficient:

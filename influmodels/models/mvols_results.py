@@ -20,11 +20,11 @@ class MVOLSResults(OutlierTests, VarianceEstimation):
     def scale(self) -> Any:
         """σ² where `response_cov` was given; otherwise each response's residual variance."""
         if self._fit.problem.estimates_response_cov:
-            return self._by_response(np.diag(self.resid_cov))
+            return self._by_response(np.diag(self.cov_resid))
         return self._fit.scale
 
     @property
-    def resid_cov(self) -> pd.DataFrame:
+    def cov_resid(self) -> pd.DataFrame:
         """The errors' covariance across responses: `scale` × `response_cov`, or estimated."""
         root, names = self._fit.response_root, self._sample.y_names
         return pd.DataFrame(root @ root.T, index=names, columns=names)
@@ -59,7 +59,7 @@ class MVOLSResults(OutlierTests, VarianceEstimation):
         facts = [*self._shared_facts(), ("Responses", len(self._sample.y_names))]
         facts += ([] if estimated else self._scale_facts()) + self._likelihood_facts()
         columns = {"R²": self.rsquared, "Adjusted R²": self.rsquared_adj}
-        columns["Residual s.d."] = np.sqrt(self._by_response(np.diag(self.resid_cov)))
+        columns["Residual s.d."] = np.sqrt(self._by_response(np.diag(self.cov_resid)))
         tables = [*self._coefficient_tables(alpha), Table(pd.DataFrame(columns), "Fit")]
         notes = self._shared_notes()
         if estimated and self._fit.coupling is not None:

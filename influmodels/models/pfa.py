@@ -241,5 +241,8 @@ class PFAResults(ScatterResults):
             )
         return super()._influence_class()
 
+    def _for_influence(self) -> "PFAResults":
+        return PFAResults(self.model, self._estimator)
+
     def _influence_notes(self) -> list[str]:
         return ["Influence is on the unrotated solution; the distance holds for any rotation."]

@@ -34,7 +34,7 @@ class Prediction:
 
     @known_keywords
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Any:
-        """Lower and upper limits, in the last axis, for the mean or with `obs` for an observation."""
+        """Lower and upper limits, in the last axis, of the mean or with `obs` an observation."""
         return np.stack(self._limits(self.se_obs if obs else self.se_mean, alpha), axis=-1)
 
     @known_keywords
@@ -71,10 +71,8 @@ def predict_with_errors(results: "LinearResults", new: Any, weights: Any) -> Pre
         own = 1 / non_negative(given, "weights", zero=False)
     elif new is not None:
         own = np.ones(len(design))
-    elif noise.covariance is not None:
-        own = np.diag(noise.covariance)
     else:
-        own = 1 / noise.precision_diagonal(len(design))
+        own = noise.variances(len(design))
     of_observation = of_mean + np.outer(own, (fit.response_root**2).sum(axis=1))
     mean, *errors = design @ fit.coef, np.sqrt(of_mean), np.sqrt(of_observation)
     first, second = (results._by_row(error, labels) for error in errors)

@@ -209,7 +209,7 @@ class TLSResults(RegressionResults):
     def _assumption_note(self) -> str:
         problem = self._estimator.problem
         spreads = np.sqrt(np.atleast_2d(problem.variances))
-        noisy = spreads.any(axis=0)
+        noisy = problem.noisy
         names = np.array(problem.names, dtype=object)
         sizes = [
             f"{low:.4g}" if low == high else f"{low:.3g} to {high:.3g} by row"
@@ -230,7 +230,7 @@ class TLSResults(RegressionResults):
         )
 
     def _shared_variables(self) -> list[str]:
-        noisy = np.atleast_2d(self._estimator.problem.variances).any(axis=0)
+        noisy = self._estimator.problem.noisy
         uses: Counter[str] = Counter()
         for term in self._sample.terms:
             uses.update(dict.fromkeys(term.variables, int(noisy[term.columns].sum())))

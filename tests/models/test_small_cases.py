@@ -1,0 +1,112 @@
+"""Small regressions whose right answers other tools get wrong."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import influmodels as im
+
+A = pd.DataFrame({"x": [1, 2, 3, 4, 5], "y": [2, 3, 7, 6, 11]})
+B = pd.DataFrame({"x": range(1, 7), "y": [1, 2, 4, 12, 5, 6]}, index=list("abcdef"))
+LINEAR = [im.gls, im.mvols]
+
+
+def test_integers_and_missing_values():
+    assert_allclose(im.tls("y ~ x", A).fit().params, [-1.296756, 2.365585], atol=5e-7)
+    results = im.tls("y ~ x", A.assign(x=[1, 2, None, 4, 5])).fit()
+    assert_allclose(results.params, [-1.379637, 2.293212], atol=5e-7)
+    assert results.nobs == 4
+    assert ("Dropped as missing", 1) in results.summary().facts
+
+
+def test_labels_stay_with_their_rows():
+    influence = im.gls("y ~ x", B).fit().influence()
+    assert_allclose(influence.changes().loc["d"], [0.520930, 0.223256], atol=5e-7)
+    row = influence.summary_frame().loc["d"]
+    assert_allclose(row[["student_resid", "cooks_d"]], [13.774657, 0.434983], atol=5e-7)
+
+
+@pytest.mark.parametrize("model", LINEAR)
+def test_zero_weight(model):
+    results = model("y ~ x", B, weights=[1, 1, 1, 0, 1, 1]).fit()
+    assert_allclose(np.ravel(results.params), [0.279070, 0.976744], atol=5e-7)
+    assert_allclose(np.ravel(results.bse), [0.479431, 0.123789], atol=5e-7)
+    assert results.df_resid == 3
+    assert list(results.influence().summary_frame().index) == list("abcef")
+
+
+def test_masking():
+    data = pd.DataFrame({"x": [1, 2, 3, 4, 5, 15, 15], "y": [1, 3, 2, 5, 4, 2, 2]})
+    influence = im.gls("y ~ x", data).fit().influence()
+    assert_allclose(influence.summary_frame()["distance"][5:], 0.050540, atol=5e-7)
+    top = influence.subsets(2).iloc[0]
+    assert (top["rows"], top["distance"]) == ((5, 6), pytest.approx(49.197937, abs=5e-7))
+    assert "Rows 5 and 6 are a masked pair" in " ".join(influence.summary().findings)
+
+
+def test_a_masked_pair_is_found_behind_a_dominant_row():
+    rng = np.random.default_rng(0)
+    x = np.vstack([rng.normal(size=(40, 2)), [[60, 0], [0, 25], [0, 25]]])
+    data = pd.DataFrame(x, columns=["u", "v"]).assign(y=[*rng.normal(size=40), 200, 30, 30])
+    findings = " ".join(im.gls("y ~ u + v", data).fit().influence().summary().findings)
+    assert "Row 40 stands out" in findings
+    assert "Rows 41 and 42 are a masked pair" in findings
+
+
+@pytest.mark.parametrize("model", LINEAR)
+def test_leverage_one(model):
+    data = pd.DataFrame({"y": [1, 2, 3, 2, 4, 3, 9], "g": list("aaabbbc")}, index=list("tuvwxyz"))
+    influence = model("y ~ g", data).fit().influence()
+    for table in (influence.summary_frame, influence.changes):
+        with pytest.warns(im.InflumodelsWarning, match="row 'z'"):
+            first = table().iloc[:, 0]
+        assert list(first.isna()) == [False] * 6 + [True]
+    with pytest.warns(im.InflumodelsWarning, match="^17 sets left out"):
+        assert len(influence.subsets(3, top=None)) == 35 - 17
+    with pytest.raises(im.InflumodelsError, match=r"without row 'z'.*'g\[T.c\]'"):
+        influence.delete("z")
+    assert "Without row 'z'" in " ".join(influence.summary().findings)
+
+
+@pytest.mark.parametrize("model", [*LINEAR, im.tls])
+@pytest.mark.parametrize("factor", [1, 1e9])
+def test_collinear_columns_are_named(model, factor):
+    data = B.assign(d=[0, factor] * 3, e=[1, 0] * 3)
+    with pytest.raises(im.InflumodelsError, match="determine 'Intercept', 'd', 'e':"):
+        model("y ~ x + d + e", data).fit()
+    with pytest.raises(im.InflumodelsError, match="'x', 'far'"):
+        model("y ~ x + far", B.assign(x=B.x / 7, far=B.x / 7 + factor)).fit()
+
+
+@pytest.mark.parametrize("model", [*LINEAR, im.tls])
+def test_an_exact_fit_has_no_distance(model):
+    results = model("y ~ x", A.assign(y=0.1 + A.x / 3)).fit()
+    assert_allclose(np.ravel(results.params), [0.1, 1 / 3])
+    with pytest.raises(im.InflumodelsError, match="scale"):
+        results.influence()
+
+
+def test_responses_that_depend_on_each_other():
+    with pytest.raises(im.InflumodelsError, match="residuals of 'z'"):
+        im.mvols("y + z ~ x", B.assign(z=2 * B.y - B.x)).fit().influence()
+    with pytest.raises(im.InflumodelsError, match="needs a known response_cov"):
+        im.mvols("y + x ~ 1", B, scale=1)
+
+
+def test_known_scale_gives_normal_tests():
+    results = im.gls("y ~ x", B, scale=4).fit()
+    x = np.column_stack([np.ones(6), B.x])
+    assert_allclose(results.cov_params(), 4 * np.linalg.inv(x.T @ x))
+    assert not results.use_t
+    assert results.f_test("x = 0").pvalue == pytest.approx(results.pvalues["x"])
+    assert results.llf == pytest.approx(-3 * np.log(8 * np.pi) - results.ssr / 8)
+
+
+def test_datasets():
+    assert len(im.datasets.names()) == 8
+    for name in im.datasets.names():
+        assert im.datasets.load(name).notna().all(axis=None)
+        assert "Source: " in im.datasets.describe(name)
+    with pytest.raises(im.InflumodelsError, match="Did you mean 'tires'"):
+        im.datasets.load("tyres")
