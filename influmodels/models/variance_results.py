@@ -143,7 +143,8 @@ class VarianceComponents(Summarised):
         if not self.converged:
             doubts.append(
                 "The iteration did not converge, so these are not the REML estimates. "
-                "Usually the likelihood has no maximum, because some rows are fitted exactly."
+                "Either some rows are fitted exactly, so that the likelihood has no maximum, "
+                "or the variances are too far apart in size to compute with."
             )
         return doubts
 

@@ -188,7 +188,7 @@ def test_a_covariance_may_be_negative_without_a_warning():
         vc = res.minque(parts, iterate=iterate)
         assert vc.params["both"] < 0
         assert "negative" not in repr(vc)
-        assert_allclose(vc.results.resid_cov, res.resid_cov)
+        assert_allclose(vc.results.cov_params(), res.cov_params())
 
 
 def test_an_error_variance_can_stop_at_zero():
@@ -317,3 +317,17 @@ def test_many_rows_need_no_square_array():
     assert peak < n * n / 4
     assert 0.05 < size < 0.5
     assert (np.abs(vc.params[["plot", "field", "level", "gps"]] - [1, 1, 1, 2.25]) < 0.2).all()
+
+
+def test_the_highest_of_several_maxima_is_found():
+    """Each level can claim the common mean as its own."""
+    y = [0.0, 0.01, 4.0, 5.0, 6.0, 3.0, 5.5, 7.0]
+    data = pd.DataFrame({"y": y, "g": list("aabbbccc")})
+    oracle = Stacked(y, np.ones((8, 1)), row_matrices(data, np.eye(8), "g").values())
+    maxima = [
+        optimize.minimize(lambda u: oracle.deviance(np.exp(u)), start, method="L-BFGS-B").fun
+        for start in ([-9, 3, 3], [3, 0, 1])
+    ]
+    vc = im.gls("y ~ 1", data).fit().minque(by="g", iterate=True)
+    assert np.ptp(maxima) > 0.1
+    assert_allclose(oracle.deviance(vc.params), min(maxima), atol=1e-6)
