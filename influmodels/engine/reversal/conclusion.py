@@ -1,0 +1,131 @@
+"""A conclusion as the search sees it, and the work that judging sets of rows costs.
+
+Work is counted, never timed, so that every run gives the same answer. Its unit is about a
+nanosecond of one core.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Self
+
+import numpy as np
+
+from ..._errors import InflumodelsError
+from ..._types import Bools, Floats, Ints
+
+CALL = 1e5  # the work of one round of NumPy calls, however small the arrays
+_BATCH_WORK = 4e6  # batches of this much work stay in the cache
+
+
+class _Spent(Exception):
+    """The allowance has run out."""
+
+
+class Work:
+    """A budget. Overspending ends the enclosing `allowance` block."""
+
+    left = np.inf
+
+    def spend(self, amount: float) -> None:
+        self.left -= amount
+        if self.left < 0:
+            raise _Spent
+
+    @contextmanager
+    def allowance(self, amount: float) -> Iterator[None]:
+        self.left = amount
+        with suppress(_Spent):
+            yield
+        self.left = np.inf
+
+
+class Conclusion(ABC):
+    """One fit's standing on a question.
+
+    The original answer can fall by several routes, such as an estimate becoming significantly
+    positive or significantly negative. Each has a margin, which is negative once it has fallen
+    that way, and NaN where the fit does not count.
+    """
+
+    n: int
+    fewest_rows: int  # fewer never count
+    refit_cost: float
+
+    @property
+    @abstractmethod
+    def margins(self) -> Floats:
+        """By route, from this fit itself. They are the definition that `screen` must match."""
+
+    @abstractmethod
+    def refit(self, keep: Ints) -> Self:
+        """The same question of a refit. Raises InflumodelsError if there is none."""
+
+    @abstractmethod
+    def screen(self, rows: Ints) -> tuple[Floats, Bools]:
+        """Sets × routes margins by downdating, and the sets that only a refit can judge."""
+
+    @abstractmethod
+    def cost(self, size: int) -> float:
+        """The work of screening one set of this many rows."""
+
+    @abstractmethod
+    def slopes(self, gone: Ints, codes: Ints | None) -> Floats | None:
+        """Rows × routes: about what each row's absence adds to the margins once `gone` are gone.
+
+        The lines will be summed by `codes`, if given. None asks for a refit without `gone`.
+        """
+
+    @abstractmethod
+    def features(self) -> Floats:
+        """Coordinates in which similar rows lie close together."""
+
+    def stays_undefined(self, keep: Ints) -> bool:
+        """Whether rows that have no fit also have none after further deletions."""
+        return True
+
+    def without(self, gone: Ints, work: Work) -> Self | None:
+        work.spend(self.refit_cost)
+        try:
+            return self.refit(np.delete(np.arange(self.n), gone))
+        except InflumodelsError:
+            return None
+
+    def judge(self, rows: Ints, work: Work) -> Floats:
+        """Sets × routes margins, downdated where that is safe and refitted where it is not."""
+        count, size = rows.shape
+        margins = np.full((count, len(self.margins)), np.nan)
+        if self.n - size < self.fewest_rows:
+            return margins
+        if not size:
+            return np.tile(self.margins, (count, 1))
+        cost, doubtful = self.cost(size), np.ones(count, dtype=bool)
+        if cost < self.refit_cost:
+            step = max(1, int(_BATCH_WORK / cost))
+            for start in range(0, count, step):
+                part = slice(start, start + step)
+                work.spend(CALL + cost * len(rows[part]))
+                with np.errstate(all="ignore"):
+                    margins[part], doubtful[part] = self.screen(rows[part])
+        if doubtful.any():
+            margins[doubtful] = self._by_refits(rows[doubtful], work)
+        return margins
+
+    def _by_refits(self, rows: Ints, work: Work) -> Floats:
+        """Sets are mostly in doubt for rows that they share, so they can share a refit too."""
+        margins = np.full((len(rows), len(self.margins)), np.nan)
+        lines = np.arange(len(rows))
+        while len(lines):
+            work.spend(10 * lines.size * rows.shape[1])
+            commonest = np.bincount(rows[lines].ravel()).argmax()
+            holds = (rows[lines] == commonest).any(axis=1)
+            group, lines = lines[holds], lines[~holds]
+            shared = np.bincount(rows[group].ravel(), minlength=self.n) == len(group)
+            gone = np.flatnonzero(shared)
+            rest = rows[group][~shared[rows[group]]].reshape(len(group), -1)
+            if (base := self.without(gone, work)) is not None:
+                margins[group] = base.judge(rest - np.searchsorted(gone, rest), work)
+            elif rest.size and not self.stays_undefined(np.flatnonzero(~shared)):
+                for line in group:
+                    margins[line] = self._by_refits(rows[[line]], work)[0]
+        return margins

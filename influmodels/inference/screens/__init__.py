@@ -1,0 +1,1 @@
+"""A coefficient's test after each of many deletions, from downdates instead of refits."""
