@@ -21,6 +21,7 @@ _ROOM = 1e-3  # a bound is used only where K's eigenvalues are shown to exceed t
 _SAFETY = 1e-8  # relative allowance for rounding
 _FOURTH_MOMENT_WORK = 1e10  # multiplications
 _MOST_CORRELATED = 2000
+_MANY = 20_000  # units, beyond which only one θ is tried
 _BLOCK = 512  # rows
 
 
@@ -167,7 +168,7 @@ class LinearBounds:
         high, low = 1 / self.floor(size), 1 / self._spectrum[1]
         balance, cut = np.sqrt(self.resid(size) / self.reach(size)), len(product) - size
         limits = []
-        for square in balance * np.array([0.6, 1.0, 1.6]):
+        for square in balance * np.array([1.0] if len(product) > _MANY else [0.6, 1.0, 1.6]):
             terms = (high - low) / 4 * (square * reach + resid / square)
             terms -= way * (high + low) / 2 * product
             limits.append(np.maximum(np.partition(terms, cut)[cut:], 0.0).sum())

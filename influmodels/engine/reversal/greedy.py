@@ -10,6 +10,7 @@ _PACE, _PACE_IF_DEAR = 0.3, 0.6
 DEAR = 5e6  # the work of one set of slopes
 _SHORTLIST_WORK = 3e6
 _CENTRES = 12
+_MASKING = 1.2
 
 
 def needed(slopes: Floats, margin: float) -> int:
@@ -117,7 +118,8 @@ def cluster_starts(trials: Trials, route: int) -> list[Ints]:
         cluster = nearest[: gaps.argmax() + 1]
         covered[cluster] = True
         starts.append(cluster)
-        rates.append(
-            (trials.margin(cluster, route) - trials.margin(cluster[:0], route)) / len(cluster)
-        )
+        effect = trials.margin(cluster, route) - trials.margin(cluster[:0], route)
+        masked = effect < -_MASKING * np.abs(trials.first_slopes[cluster, route].sum())
+        # A cluster that its slopes foretold repeats the first descent, which pays only if cheap.
+        rates.append(effect / len(cluster) if masked or trials.slopes_cost < DEAR else 0.0)
     return [starts[j] for j in smallest(np.array(rates), 3) if rates[j] < 0]
