@@ -1,5 +1,6 @@
 """Timing, memory and reporting for the benchmark scripts."""
 
+import os
 import subprocess
 import sys
 import time
@@ -31,7 +32,9 @@ def peak_bytes(work):
 
 def fresh_seconds(code, repeat=7):
     """The shortest wall time of a new interpreter that runs `code`."""
-    return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True), repeat)
+    # An installed package has its bytecode; a checkout gets it on the first run.
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True, env=env), repeat)
 
 
 def report(name, value, unit, *, at_most=None, at_least=None):

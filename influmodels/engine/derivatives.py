@@ -47,7 +47,7 @@ def influence_function(estimator: Estimator, units: Units, second_order: bool) -
         return np.asarray(first)
     second = np.empty_like(first)
     for lines, rows in units.as_rows(units.singles()):
-        for part in batches(len(rows), 4 * estimator.floats_per_set(rows.shape[1])):
+        for part in batches(len(rows), estimator.floats_per_set(rows.shape[1])):
             second[lines[part]] = estimator.second(rows[part])
     return np.asarray(first - (n * n * second + 2 * first) / (2 * (n - 1)))
 

@@ -33,15 +33,17 @@ class MomentEstimator(Estimator):
         return self.rows
 
     def floats_per_set(self, size: int) -> int:
-        width: int = self.rows.shape[1]
-        return 6 * width * width + size * width + 2 * len(self.params)
+        return self._floats_per_step + size * len(self._moments)
 
     def gradient(self, scheme: Scheme, target: int | None = None) -> Floats:
         return self._per_row(self._slope(target), *self._pair(scheme))
 
     def second(self, rows: Ints) -> Floats:
-        step = outer_sums(self.mixture_rows(self.rows[rows]))
-        return present(self.functional(Jet(self._moments, step, step)).ab)
+        def chunk(part: slice) -> Floats:
+            step = outer_sums(self.mixture_rows(self.rows[rows[part]]))
+            return present(self.functional(Jet(self._moments, step, step)).ab)
+
+        return np.vstack([chunk(part) for part in batches(len(rows), 2 * self._floats_per_step)])
 
     def hessian(self, target: int, scheme: Scheme) -> Hessian:
         left, right = self._pair(scheme)
@@ -68,6 +70,10 @@ class MomentEstimator(Estimator):
         )
         return outer_sums(self.rows)
 
+    @property
+    def _floats_per_step(self) -> int:
+        return 6 * self._moments.size + 2 * len(self.params)
+
     def _pair(self, scheme: Scheme) -> tuple[Floats, Floats]:
         """l and r such that row u moves the moments by l r' + r l'."""
         if scheme == "scale":
@@ -87,7 +93,7 @@ class MomentEstimator(Estimator):
                 half = left[part, :, None] * right[part, None, :]
                 return linear(half + np.swapaxes(half, 1, 2))
 
-            return np.vstack([chunk(p) for p in batches(len(left), self.floats_per_set(1))])
+            return np.vstack([chunk(p) for p in batches(len(left), self._floats_per_step)])
 
         width = left.shape[1]
         if width * (width + 1) // 2 >= self.n:

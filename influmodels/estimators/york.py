@@ -23,6 +23,7 @@ from .jet import Jet, present
 from .protocol import Deleted, Hessian, Scheme, cancels, flagged
 from .tls import TotalLeastSquares
 from .york_criterion import Criterion
+from .york_deletion import WarmStart
 
 # Beyond this relative change of some row's τ, a deletion may have reached another minimum.
 _FAR = 0.5
@@ -58,13 +59,13 @@ class York(ErrorsInVariables):
         return self._unit_rows
 
     def floats_per_set(self, size: int) -> int:
-        return self._criterion.floats_per_set(size)
+        return 4 * (self.min_rows + 1) * (self.min_rows + 1 + size)
 
     def downdate(self, rows: Ints, with_change: bool) -> Deleted:
         fragile = cancels(self._unit_rows[rows])
         beta = np.tile(self._beta, (len(rows), 1))
-        beta[~fragile] = self._criterion.without(rows[~fragile], self._beta, self._curvature)
-        fragile |= ~(self._criterion.variance_change(self._beta, beta) < _FAR)
+        beta[~fragile] = self._warm_start.without(rows[~fragile])
+        fragile |= ~(self._warm_start.variance_change(beta) < _FAR)
         outcome = self.compare(beta @ self._to_params.T + self._offset)
         return replace(outcome, status=flagged(fragile))
 
@@ -115,6 +116,10 @@ class York(ErrorsInVariables):
         one = np.ones((self.n, 1))
         pushes = present(self._scores(Jet(self._beta), scheme, weight=Jet(one, one)).a)
         return np.asarray(np.linalg.solve(self._curvature, pushes.T).T)
+
+    @cached_property
+    def _warm_start(self) -> WarmStart:
+        return WarmStart(self._criterion, self._beta, self._curvature)
 
     @cached_property
     def _weight_moves(self) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from .._limits import batches
 from .._types import Floats, Ints
@@ -82,7 +83,7 @@ def linear_covariance(
 
 def jackknife_covariance(changes: Floats, df: int) -> Covariance:
     n = len(changes)
-    root = np.linalg.qr(changes - changes.mean(axis=0), mode="r").T
+    root = linalg.qr(changes - changes.mean(axis=0), mode="raw")[1].T
     return Covariance(root * np.sqrt((n - 1) / n), df)
 
 

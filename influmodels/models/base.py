@@ -149,5 +149,12 @@ class Results(ABC):
         dropped = ("Dropped as missing", sample.n_missing), ("Zero weight", sample.n_zero_weight)
         return [("Rows", self.nobs), *(fact for fact in dropped if fact[1])]
 
+    def _subject(self) -> str:
+        """The formula, unless it is a bare dot, which would tell a reader nothing."""
+        formula, names = self.model.formula or "", self._sample.x_names
+        if formula.strip("~ ") != ".":
+            return formula
+        return " + ".join(names) if len(names) <= 6 else f"{len(names):,} variables"
+
     def _heading(self) -> str:
-        return self.model._title + (f": {self.model.formula}" if self.model.formula else "")
+        return ": ".join(filter(None, (self.model._title, self._subject())))

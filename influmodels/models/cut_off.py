@@ -8,8 +8,8 @@ from ..engine.limit import simulated_limit
 from ..estimators.linear import LinearEstimator
 
 _DRAWS = 199
-# The limit is simulated where one draw handles at most this many floats: seconds in all.
-_SIMULATED_FLOATS = 400_000
+# The limit is simulated up to this many rows, and floats per draw, which takes seconds.
+_SIMULATED_ROWS, _SIMULATED_FLOATS = 500, 500_000
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ def cut_off_for(deletions: Deletions, noun: str) -> CutOff:
         note = "The cut-off of 1 is a convention, not a test; limit() simulates one."
         return CutOff(1.0, "cut-off", note)
     reason = "the data are too large to simulate one here; call limit() for it"
-    if estimator.n * estimator.floats_per_set(1) <= _SIMULATED_FLOATS:
+    floats = estimator.n * estimator.floats_per_set(1)
+    if estimator.n <= _SIMULATED_ROWS and floats <= _SIMULATED_FLOATS:
         try:
             limit, lost = simulated_limit(deletions, 0.95, _DRAWS, 0)
         except InflumodelsError:

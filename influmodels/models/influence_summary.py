@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._errors import counted
 from .._types import Floats, Ints
 from ..engine.deletion import ALL
 from ..estimators.protocol import Status
@@ -168,11 +167,12 @@ def _meaning(analysis: Analysis) -> str:
 
 def _named(analysis: Analysis, units: Ints, word: str = "and") -> str:
     """'row 7', 'rows 9 and 7' or 'rows 1, 2, 3, 4, 5 and 20 other rows'."""
-    labels = [label_text(label) for label in analysis.labels[units[:_SHOWN]]]
+    shown = _SHOWN if len(units) > _SHOWN + 1 else len(units)
+    labels = [label_text(label) for label in analysis.labels[units[:shown]]]
     if analysis.labels.nlevels > 1:
         labels = [f"({label})" for label in labels]
-    if len(units) > _SHOWN:
-        labels.append(counted(len(units) - _SHOWN, f"other {analysis.noun}"))
+    if len(units) > shown:
+        labels.append(f"{len(units) - shown:,} others")
     plural = "s" if len(units) > 1 and word == "and" else ""
     return f"{analysis.noun}{plural} {_and(labels, word)}"
 

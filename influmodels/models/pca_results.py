@@ -165,14 +165,15 @@ class RobustPCAResults(PCAResults):
         columns = [self.weights, self.score_distance, self.orthogonal_distance]
         rows = pd.concat(columns, axis=1)[flagged]
         rows = rows.sort_values(["weight", "score_distance"], ascending=[True, False])
-        title = f"Flagged rows ({min(len(rows), 2 * _SHOWN)} of {len(rows):,})"
-        note = f"About 2.5% of clean rows are flagged by chance: {0.025 * self.nobs:,.1f} of these."
+        title = "Flagged rows" + (f", the first {2 * _SHOWN}" if len(rows) > 2 * _SHOWN else "")
+        note = f"Clean data of this size have about {0.025 * self.nobs:,.1f} rows flagged (2.5%)."
         if rule.method == "lin":
             note = (
                 "Lin's method is inconsistent: on clean data too it shrinks the eigenvalue that "
                 "it weights by and turns the axes. Prefer method='robust'."
             )
-        findings = [f"The robust fit flags {counted(len(rows), 'row')} of {self.nobs:,}."]
+        named = f": {listing(rows.index, 5)}" if len(rows) else ""
+        findings = [f"The robust fit flags {counted(len(rows), 'row')} of {self.nobs:,}{named}."]
         tables = [*plain.tables, *([Table(rows.head(2 * _SHOWN), title)] if len(rows) else [])]
         return replace(
             plain,

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._errors import InflumodelsError, InflumodelsWarning
 from ..reporting.page import Chart, write_page
+from ..reporting.summary import Summary
 from .base import Results
 from .influence import Influence
 from .influence_summary import summarise
@@ -19,28 +20,27 @@ from .pca_results import PCAResults, RobustPCAResults
 
 
 def write_report(results: Results, path: str | os.PathLike[str], groups: Any) -> Path:
-    summaries, charts = [results.summary()], []
+    summaries, charts = [replace(results.summary(), title="The fit")], []
     with warnings.catch_warnings():
         # The page states every doubt in its own words.
         warnings.simplefilter("ignore", InflumodelsWarning)
         try:
             results._estimator.check_distance()
         except InflumodelsError as reason:
-            leading = [str(reason)]
+            summaries.append(Summary("Influence", findings=[str(reason)]))
         else:
             influence = results._for_influence().influence(groups=groups)
             reading = summarise(influence._analysis, *influence._row_table())
-            leading = list(reading.summary.findings)
-            summaries.append(replace(reading.summary, findings=()))
+            summaries.append(replace(reading.summary, title="Influence"))
             charts = list(_charts(influence, reading.target))
         if outliers := outlier_findings(results):
             summaries.append(outliers)
         return write_page(
             path,
             title=results.model._title,
-            subtitle=results.model.formula or "",
-            findings=[*leading, *(line for summary in summaries for line in summary.findings)],
-            summaries=[replace(summary, findings=()) for summary in summaries],
+            subtitle=results._subject(),
+            findings=[line for summary in summaries for line in summary.findings],
+            summaries=[replace(summary, findings=()) for summary in summaries if summary.tables],
             charts=charts,
         )
 

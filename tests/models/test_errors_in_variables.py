@@ -1,8 +1,9 @@
+import naive
 import numpy as np
 import odrpack
 import pandas as pd
 import pytest
-from cases import DATA, N
+from cases import DATA, N, design, make_data
 from numpy.testing import assert_allclose
 
 import influmodels as im
@@ -135,3 +136,16 @@ def test_a_deletion_without_a_solution_is_nan_and_named():
 def test_bad_errors_are_named(options, message):
     with pytest.raises(im.InflumodelsError, match=message):
         im.tls("y ~ a", DATA, **options).fit()
+
+
+def test_york_deletions_in_large_data_equal_refits():
+    """Here most rows take the series for the score, and the far one takes the full sum."""
+    data = make_data(4000)
+    data.iloc[0, :3] += [9, -9, 9]
+    sd = np.column_stack([np.zeros(4000), data.sa, np.full(4000, 0.4), data.sy])
+    changes = im.tls("y ~ a + b", data, **FORMS["york"][0]).fit().influence().changes()
+    x, y = design(data), data.y.to_numpy()
+    full = naive.york(x, y, np.ones(4000), sd)
+    for row in (0, 1, 2, 3999):
+        expected = full - naive.york(x, y, 1 - np.eye(1, 4000, row)[0], sd)
+        assert_allclose(changes.iloc[row], expected, rtol=1e-8, atol=1e-14)
