@@ -29,6 +29,8 @@ _SPELLINGS = re.compile(
 _ADVICE = {
     " to the model.": ".",
     " to minque,": ",",
+    " through scale.": " through --scale.",
+    "The variances in sigma": "The column of --sd or --sigma",
     "Give components (responses × responses), or fit with a": "Give a",
     "subsets(size, target=...)": "--subsets N --target NAME",
 }

@@ -32,11 +32,11 @@ EXAMPLES = {
     ],
     "pca": [
         "pca . state_x77.csv --label state --ncomp 3 --overturn",
-        "pca . stiffness.csv --label board --method robust",
+        "pca . stiffness.csv --label board --method robust --json",
     ],
     "pfa": [
         "pfa . stiffness.csv --label board",
-        'pfa . stiffness.csv --label board --subsets 2 --target "uniqueness[x3]"',
+        'pfa "x1 + x2 + x3 + x4" stiffness.csv --subsets 2 --target "uniqueness[x3]" --json',
     ],
     "demo": ["demo"],
 }

@@ -61,7 +61,7 @@ def _run(args: Namespace) -> None:
     if found.no_influence:
         if args.subsets is not None or args.overturn is not None:
             raise im.InflumodelsError(found.no_influence)
-        console.complain("warning", found.no_influence)
+        console.complain("warning", console.with_flags(found.no_influence))
 
 
 def _cause(error: Exception) -> str:

@@ -43,6 +43,7 @@ FIT = "gls 'y ~ x' trial.csv"
         ],
         (f"{FIT} --sd x", 1, "--sd must be a positive number, but in row"),
         (f"{FIT} --sd tool", 1, "'tool' is 'a'"),
+        (f"{FIT} --sigma x", 1, "--sigma must be finite and positive"),
         (f"{FIT} --sd -1", 1, "positive"),
         (f"{FIT} --suspects 25", 1, "from 1 to 24"),
         (f"{FIT} --global-test --json", 1, "pass --scale 1."),
