@@ -22,7 +22,12 @@ def linear():
     data, formula = regression_data(2_000, 10)
     ours = seconds(lambda: table(im.gls(formula, data)), 10)
     theirs = seconds(lambda: smf.ols(formula, data).fit().get_influence().summary_frame(), 2)
-    report("gls fit + summary_frame, n = 2,000: faster than statsmodels", theirs / ours, "times", at_least=50)
+    report(
+        "gls fit + summary_frame, n = 2,000: faster than statsmodels",
+        theirs / ours,
+        "times",
+        at_least=50,
+    )
 
     data, formula = regression_data(1_000_000, 10, 3)
     one = "y1 ~" + formula.split("~")[1]
@@ -41,14 +46,21 @@ def total_least_squares():
     start = im.gls(formula, data).fit().params.to_numpy(copy=True)
     ours = seconds(lambda: im.tls(formula, data).fit().bse, 10)
     theirs = seconds(lambda: odrpack.odr_fit(lambda x, b: b[0] + b[1:] @ x, x, y, start))
-    report("tls fit with errors, n = 20,000: faster than odrpack", theirs / ours, "times", at_least=20)
+    report(
+        "tls fit with errors, n = 20,000: faster than odrpack", theirs / ours, "times", at_least=20
+    )
 
     def refit(keep):
         return np.linalg.svd(values[keep] - values[keep].mean(axis=0), full_matrices=False)
 
     results = im.tls(formula, data).fit()
     ratio = refit_every_row(refit, len(data)) / seconds(lambda: results.influence().changes())
-    report("tls deletion table, n = 20,000: faster than a NumPy refit per row", ratio, "times", at_least=50)
+    report(
+        "tls deletion table, n = 20,000: faster than a NumPy refit per row",
+        ratio,
+        "times",
+        at_least=50,
+    )
 
 
 def items(n, p):
@@ -61,7 +73,12 @@ def components():
     x = items(20_000, 20)
     naive = refit_every_row(lambda keep: np.linalg.eigh(np.corrcoef(x[keep].T)), len(x))
     ratio = naive / seconds(lambda: table(im.PCA(x)))
-    report("pca summary_frame, n = 20,000: faster than a NumPy refit per row", ratio, "times", at_least=20)
+    report(
+        "pca summary_frame, n = 20,000: faster than a NumPy refit per row",
+        ratio,
+        "times",
+        at_least=20,
+    )
 
     def curvature(n):
         influence = im.PFA(items(n, 10), n_factor=2).fit().influence()
@@ -69,7 +86,12 @@ def components():
 
     small, large = curvature(10_000), curvature(100_000)
     report("pfa curvature, n = 100,000: peak memory", peak_bytes(large) / 1e9, "GB", at_most=1)
-    report("pfa curvature, ten times the rows: time", seconds(large) / seconds(small), "times", at_most=13)
+    report(
+        "pfa curvature, ten times the rows: time",
+        seconds(large) / seconds(small),
+        "times",
+        at_most=13,
+    )
 
 
 def scaling():
@@ -94,8 +116,9 @@ def scaling():
 
 
 def importing():
-    ratio = fresh_seconds("import influmodels") / fresh_seconds("import pandas, patsy, scipy.linalg")
-    report("import influmodels", ratio, "× its core", at_most=1.3)
+    core = fresh_seconds("import pandas, patsy, scipy.linalg")
+    for code in ("import influmodels", "from influmodels import *"):
+        report(f"{code}: time", fresh_seconds(code) / core, "× its core", at_most=1.3)
 
 
 def main():

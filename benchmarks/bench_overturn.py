@@ -7,7 +7,7 @@ from harness import regression_data, report, seconds
 import influmodels as im
 from influmodels.engine.reversal.strategy import enumerate_smaller, explore
 from influmodels.engine.reversal.trials import Trials
-from influmodels.models.overturn_questions import pose
+from influmodels.models.influence.overturn_questions import pose
 
 QUESTIONS = [("sign", "nonrobust"), *(("significance", c) for c in ("nonrobust", "HC1", "HC3"))]
 

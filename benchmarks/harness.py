@@ -34,7 +34,9 @@ def fresh_seconds(code, repeat=7):
     """The shortest wall time of a new interpreter that runs `code`."""
     # An installed package has its bytecode; a checkout gets it on the first run.
     env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-    return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True, env=env), repeat)
+    return seconds(
+        lambda: subprocess.run([sys.executable, "-c", code], check=True, env=env), repeat
+    )
 
 
 def report(name, value, unit, *, at_most=None, at_least=None):

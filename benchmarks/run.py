@@ -9,7 +9,9 @@ from pathlib import Path
 
 
 def main():
-    libraries = ", ".join(f"{n} {version(n)}" for n in ("numpy", "pandas", "statsmodels", "odrpack"))
+    libraries = ", ".join(
+        f"{n} {version(n)}" for n in ("numpy", "pandas", "statsmodels", "odrpack")
+    )
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}")
     for script in sorted(Path(__file__).parent.glob("bench_*.py")):
         name = script.stem.removeprefix("bench_")

@@ -9,8 +9,8 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from ._errors import InflumodelsError, listing, show, suggestion
-from ._types import Floats
+from influmodels._errors import InflumodelsError, listing, show, suggestion
+from influmodels._types import Floats
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -54,7 +54,17 @@ def integer(name: str, value: object, least: int = 1) -> int:
 def positive(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InflumodelsError(f"{name} must be a positive number, not {show(value)}.")
+    magnitude(name, float(value))
     return float(value)
+
+
+def magnitude(name: str, size: float) -> None:
+    """Refuse values whose fourth powers, which derivatives need, would leave the floats' range."""
+    if size and not 1e-60 < size < 1e60:
+        raise InflumodelsError(
+            f"{name} has a magnitude of {size:.1e}; only 1e-60 to 1e60 can be computed with. "
+            "Rescale it, or set a code for missing values to NaN."
+        )
 
 
 def probability(name: str, value: object) -> float:

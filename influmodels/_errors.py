@@ -54,7 +54,7 @@ def counted(count: int, noun: str) -> str:
 
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
-    names = [str(item) for item in known]
+    names = list(dict.fromkeys(map(str, known)))
     folded = {item.casefold(): item for item in names}
     close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     return f"Did you mean {folded[close[0]]!r}?" if close else f"Choose from {listing(names, 12)}."

@@ -4,7 +4,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from ._errors import InflumodelsError
+from influmodels._errors import InflumodelsError
 
 # Below this, asking the system would cost more than it could save.
 _ALWAYS_FITS = 2**27

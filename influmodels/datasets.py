@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ._errors import InflumodelsError, suggestion
+from influmodels._errors import InflumodelsError, suggestion
 
 __all__ = ["describe", "load", "names"]
 

@@ -71,6 +71,6 @@ def test_under_a_cap_of_one_gigabyte():
 
 
 def test_importing_loads_nothing_heavy():
-    code = "import sys, influmodels; print(*sys.modules)"
+    code = "import sys; from influmodels import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "statsmodels", "scipy.stats", "joblib", "jinja2"} & set(loaded)

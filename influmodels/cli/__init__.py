@@ -1,5 +1,5 @@
 """The command line. It uses only the package's public interface."""
 
-from .program import main
+from influmodels.cli.program import main
 
 __all__ = ["main"]

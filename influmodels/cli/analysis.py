@@ -9,9 +9,8 @@ from typing import Any
 import pandas as pd
 
 import influmodels as im
-
-from .fitting import fit, given
-from .table import Table
+from influmodels.cli.fitting import fit, given
+from influmodels.cli.table import Table
 
 
 @dataclass

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import influmodels as im
-
-from . import console, help_text
-from .spelling import did_you_mean
+from influmodels.cli import console, help_text
+from influmodels.cli.spelling import did_you_mean
 
 _LINEAR = ("gls", "mvols")
 # An option that only tunes others is refused without them, rather than ignored.

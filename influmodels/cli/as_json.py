@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 import influmodels as im
-
-from .analysis import Findings
+from influmodels.cli.analysis import Findings
 
 
 def as_json(found: Findings) -> str:

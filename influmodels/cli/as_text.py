@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from . import layout
-from .analysis import Findings
+from influmodels.cli import layout
+from influmodels.cli.analysis import Findings
 
 _FEWEST_LINES, _MOST_LINES = 10, 30
 

@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 import influmodels as im
-
-from .layout import heading, listed, paragraph, sets, table
+from influmodels.cli.layout import heading, listed, paragraph, sets, table
 
 # A stop returns its fit and its passages.
 _Stop = tuple[Any, list[str]]

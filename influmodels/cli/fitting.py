@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 import influmodels as im
-
-from .table import Table
+from influmodels.cli.table import Table
 
 
 def given(**options: Any) -> dict[str, Any]:

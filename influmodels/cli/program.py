@@ -5,13 +5,12 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 import influmodels as im
-
-from . import console
-from .analysis import analyse
-from .arguments import UsageError, parse
-from .as_json import as_json
-from .as_text import as_text
-from .demo import tour
+from influmodels.cli import console
+from influmodels.cli.analysis import analyse
+from influmodels.cli.arguments import UsageError, parse
+from influmodels.cli.as_json import as_json
+from influmodels.cli.as_text import as_text
+from influmodels.cli.demo import tour
 
 _FAILED, _MISUSED = 1, 2
 # What a shell reports for a program that SIGINT or SIGPIPE ended.

@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 
 import influmodels as im
-
-from .spelling import did_you_mean
+from influmodels.cli.spelling import did_you_mean
 
 _READER_OPTIONS = ("encoding", "sep", "decimal", "thousands", "header", "sheet", "na_values")
 _COUNTED = (

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._errors import InflumodelsError, show, suggestion
+from influmodels._errors import InflumodelsError, show, suggestion
 
 _NUMBER_LIKE = re.compile(r"[<>$€£\s]*[-+−]?[\d.,' ]*\d\s*[%$€£]?")
 _CODE = re.compile(r"0\d+")
@@ -67,14 +67,14 @@ def plain(column: pd.Series) -> pd.Series:
 
 
 def interpret(column: pd.Series, name: str) -> pd.Series:
-    """Floats, Booleans, dates or a categorical, whichever the cells are."""
+    """Numbers, Booleans, dates or a categorical, whichever the cells are."""
     column = plain(column)
     kind = column.dtype.kind
     if kind == "c":
         raise InflumodelsError(f"Column {name!r} holds complex numbers.")
     if kind in "iuf":
-        # Integer powers and products would wrap around.
-        return column if column.dtype == np.float64 else column.astype(float)
+        wide = np.float64 if kind == "f" or column.dtype == np.uint64 else np.int64
+        return column if column.dtype == wide else column.astype(wide)
     if kind in "bmM" or not isinstance(column.dtype, np.dtype):
         return column
     try:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import finite_array, symmetric_matrix
-from .._errors import InflumodelsError, listing, show
-from .._limits import require_memory
-from .._types import Bools, Floats, Ints
-from ..estimators.grouped_noise import Grouping
-from ..estimators.noise import RowNoise
-from .constraints import find_label
-from .rowwise import group_codes
-from .sample import Sample
+from influmodels._checks import finite_array, symmetric_matrix
+from influmodels._errors import InflumodelsError, listing, show
+from influmodels._limits import require_memory
+from influmodels._types import Bools, Floats, Ints
+from influmodels.data.constraints import find_label
+from influmodels.data.rowwise import group_codes
+from influmodels.data.sample import Sample
+from influmodels.estimators.grouped_noise import Grouping
+from influmodels.estimators.noise import RowNoise
 
 RESIDUAL = "residual"
 

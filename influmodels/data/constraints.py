@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._checks import finite_array
-from .._errors import InflumodelsError, show, suggestion
-from .._types import Floats
-from .incidence import point_name
+from influmodels._checks import finite_array
+from influmodels._errors import InflumodelsError, show, suggestion
+from influmodels._types import Floats
+from influmodels.data.incidence import point_name
 
 _NUMERAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
@@ -82,7 +82,12 @@ class _Reader:
             return self._bilinear(spec)
         if isinstance(spec, str):
             return self._text(spec)
-        if isinstance(spec, Mapping | pd.Series):
+        if isinstance(spec, pd.Series) and _labelled(spec):
+            raise InflumodelsError(
+                f"{self.argument} is a Series, which could hold values or weights. Pass a dict "
+                "of values, or (series, q) for one weighted sum."
+            )
+        if isinstance(spec, Mapping):
             return self._stack([self._fixed(key, value) for key, value in spec.items()])
         if isinstance(spec, list | tuple) and all(isinstance(s, str | Constraint) for s in spec):
             return self._stack([self.read(part) for part in spec])
@@ -97,6 +102,7 @@ class _Reader:
     def _fixed(self, key: object, value: Any) -> tuple[Floats, Floats]:
         position = find_label(key, self.names, self.argument)
         if position < self.k:
+            value = pd.Series(value) if isinstance(value, Mapping) else value
             return self._matrix(np.eye(1, self.k, position), value)
         return self._matrix(np.eye(1, len(self.flat), position - self.k), value)
 
@@ -114,11 +120,12 @@ class _Reader:
                 f"(responses), but their shapes are {g.shape} and {h.shape}."
             )
         g0 = 0.0 if constraint.G0 is None else constraint.G0
+        g0 = self._by_response("G0", g0) if constraint.H is None else g0
         constant = self._shaped("G0", g0, len(g), h.shape[1])
         return np.kron(h.T, g), -constant.ravel(order="F")
 
     def _matrix(self, given: Any, constant: Any) -> tuple[Floats, Floats]:
-        on_terms = isinstance(given, pd.DataFrame) and str(given.columns[0]) in self.term_names
+        on_terms = _labelled(given) and any(str(key) in self.term_names for key in given.axes[-1])
         matrix = np.atleast_2d(self._array("R", given, self.term_names if on_terms else self.flat))
         if matrix.ndim != 2 or matrix.shape[1] not in (self.k, len(self.flat)):
             widths = " or ".join(map(str, sorted({self.k, len(self.flat)})))
@@ -127,17 +134,26 @@ class _Reader:
                 f"{widths} columns, one per parameter; this R has shape {matrix.shape}."
             )
         copies = len(self.flat) // matrix.shape[1]
+        constant = self._by_response("q", constant) if copies > 1 else constant
         values = self._shaped("q", constant, len(matrix), copies)
         return np.kron(np.eye(copies), matrix), values.ravel(order="F")
 
     def _array(self, name: str, given: Any, columns: Sequence[str]) -> Floats:
-        """A frame's named columns go by name; anything else goes by position."""
+        """A Series' labels and a frame's named columns go by name; the rest by position."""
         array = finite_array(f"{name} in {self.argument}", given)
-        if not isinstance(given, pd.DataFrame) or isinstance(given.columns, pd.RangeIndex):
+        if not _labelled(given):
             return array
-        placed = np.zeros((len(array), len(columns)))
-        placed[:, [find_label(key, columns, self.argument) for key in given.columns]] = array
-        return placed
+        places = [find_label(key, columns, self.argument) for key in given.axes[-1]]
+        return np.asarray(array @ np.equal.outer(places, np.arange(len(columns))))
+
+    def _by_response(self, name: str, given: Any) -> Any:
+        """Constants that are labelled by response, in the model's order."""
+        names = self.response_names or []
+        if not (_labelled(given) and any(str(key) in names for key in given.axes[-1])):
+            return given
+        if len(set(given.axes[-1])) != self.m:
+            raise InflumodelsError(f"{name} in {self.argument} must name every response once.")
+        return np.atleast_2d(self._array(name, given, names))
 
     def _shaped(self, name: str, given: Any, rows: int, columns: int) -> Floats:
         values = finite_array(f"{name} in {self.argument}", given)
@@ -195,6 +211,11 @@ class _Reader:
                 f"own. Name the response on each, as in {self.flat[0]!r}."
             )
         return self._matrix(qualified if qualified.any() else bare, constant)
+
+
+def _labelled(given: Any) -> bool:
+    pandas = isinstance(given, pd.Series | pd.DataFrame)
+    return pandas and not isinstance(given.axes[-1], pd.RangeIndex)
 
 
 def _squeeze(name: str) -> str:

@@ -4,22 +4,31 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from .._errors import InflumodelsError, listing, show
-from .._limits import require_memory
-from .._types import Floats
-from . import syntax
-from .columns import categorical, interpret, is_dates, numeric, refuse_dates
-from .factors import FEWER_COLUMNS, fast_factor, sized_factor, sum_coded
-from .formula import Columns, Formula, missing_cells, take_rows
-from .incidence import Incidence
+from influmodels._errors import InflumodelsError, listing, show, warn
+from influmodels._limits import require_memory
+from influmodels._types import Floats
+from influmodels.data import syntax
+from influmodels.data.columns import categorical, interpret, is_dates, numeric, refuse_dates
+from influmodels.data.factors import (
+    FEWER_COLUMNS,
+    Factor,
+    MissingLevels,
+    ReportMissing,
+    fast_factor,
+    sized_factor,
+    sum_coded,
+)
+from influmodels.data.formula import Columns, Formula, missing_cells, take_rows
+from influmodels.data.incidence import Incidence
 
-_KEEP_MISSING = patsy.NAAction(NA_types=[])
+_KEEP_MISSING = ReportMissing()
 
 
 @dataclass(frozen=True)
@@ -71,9 +80,32 @@ class Encoder:
             design = np.full((len(frame), len(self._design.column_names)), np.nan)
             if complete.any():
                 kept = take_rows(columns, complete)
-                data = {key: self._prepare_new(key, column) for key, column in kept.items()}
-                design[complete] = self._build(self._design, data, int(complete.sum()))
+                design[complete] = self._build_new(kept, int(complete.sum()))
+        if self._depends_on_other_rows:
+            warn(
+                f"{listing(self._depends_on_other_rows)} depends on the other rows, so it is "
+                "computed afresh for the new data. Use center() or standardize(), which remember "
+                "the fit's, or make it a column."
+            )
         return design
+
+    def _build_new(self, columns: Columns, rows: int) -> Floats:
+        data = {key: self._prepare_new(key, column) for key, column in columns.items()}
+        return self._build(self._design, data, rows)
+
+    @cached_property
+    def _depends_on_other_rows(self) -> list[str]:
+        """The design's columns that change, as x − x.mean() does, when most rows are left out."""
+        if all(code in self._training for code in self.formula.factors):
+            return []
+        few = np.unique(np.linspace(0, len(self._labels) - 1, 3).astype(int))
+        names, expected = self.column_names(), self.design()[few]
+        try:
+            with self.formula.explained():
+                found = self._build_new(take_rows(self._training, few), len(few))
+        except InflumodelsError:
+            return [self.formula.text]
+        return list(compress(names, ~np.isclose(found, expected, 1e-9, 0.0).all(axis=0)))
 
     def column_names(self) -> list[str]:
         names = self._design.column_names
@@ -96,7 +128,7 @@ class Encoder:
     @cached_property
     def _design(self) -> Any:
         formula = self.formula
-        terms = [patsy.Term([patsy.EvalFactor(code) for code in term]) for term in formula.terms]
+        terms = [patsy.Term([Factor(code) for code in term]) for term in formula.terms]
         data = {**self._training, "C": fast_factor}
         scope = patsy.EvalEnvironment([{"incidence": self._network}, formula.scope])
         design = patsy.design_matrix_builders([terms], lambda: iter([data]), scope, _KEEP_MISSING)
@@ -127,11 +159,14 @@ class Encoder:
             return sized_factor(column, name) if is_term else categorical(column)
         return column
 
-    def _prepare_new(self, key: str, column: pd.Series) -> pd.Series:
+    def _prepare_new(self, key: str, column: Any) -> Any:
         """A new column read as its training column was, whatever it looks like alone."""
+        if not isinstance(column, pd.Series):
+            return column
         name, trained = self.formula.name(key), self._training[key]
-        if getattr(trained, "dtype", None) == np.float64 and key not in self.formula.labels:
-            return numeric(column, name)
+        numbers = isinstance(trained, pd.Series) and trained.dtype.kind in "if"
+        if numbers and column.dtype.kind not in "iu":
+            column = numeric(column, name)
         for factor, info in self._design.factor_infos.items():
             if info.categories and re.fullmatch(rf"{key}|C\({key}(,.*)?\)", factor.code):
                 known = set(info.categories)
@@ -140,8 +175,6 @@ class Encoder:
                         f"Column {name!r} holds {listing(unseen)}, which the fit did not see. "
                         f"Its levels are {listing(info.categories)}."
                     )
-        if key in self.formula.factors and getattr(trained, "dtype", None) == np.float64:
-            return numeric(column, name)
         return column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
 
     def _build(self, info: Any, data: Columns, rows: int) -> Floats:
@@ -160,7 +193,18 @@ class Encoder:
             for j, term in enumerate(info.terms):
                 design[:, j] = data[term.factors[0].code].to_numpy() if term.factors else 1.0
             return design
-        built = patsy.build_design_matrices([info], data, NA_action=_KEEP_MISSING)[0]
+        try:
+            built = patsy.build_design_matrices([info], data, NA_action=_KEEP_MISSING)[0]
+        except MissingLevels as missing:
+            # The other rows are of no use to a fit, which starts again without these.
+            design = np.zeros((rows, width))
+            for term, columns in info.term_slices.items():
+                if any(factor.code == missing.code for factor in term.factors):
+                    design[missing.rows, columns] = np.nan
+            if "C" not in data and not missing.rows.all():
+                rest = int(np.count_nonzero(~missing.rows))
+                design[~missing.rows] = self._build(info, take_rows(data, ~missing.rows), rest)
+            return design
         if len(built) != rows:
             raise InflumodelsError(f"The formula gives {len(built)} values for {rows} rows.")
         return np.asarray(built)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InflumodelsError, listing, show
-from .._types import Floats
-from .constraints import find_label
-from .rowwise import non_negative
-from .sample import Sample
+from influmodels._checks import magnitude
+from influmodels._errors import InflumodelsError, listing, show
+from influmodels._types import Floats
+from influmodels.data.constraints import find_label
+from influmodels.data.rowwise import non_negative
+from influmodels.data.sample import Sample
 
 
 def error_variances(sample: Sample, exact: Any, sd: Any) -> Floats:
@@ -69,6 +70,7 @@ def _spread(name: Any, value: Any, sample: Sample) -> Any:
     if not (isinstance(value, str) or np.iterable(value)):
         if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
             raise InflumodelsError(f"{argument} must be a number, 0 or more, not {show(value)}.")
+        magnitude(argument, float(value))
         return float(value)
     values = non_negative(sample.column(value, argument), argument)
     return values if values.any() else 0.0

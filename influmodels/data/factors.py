@@ -1,16 +1,62 @@
-"""Categorical terms: their size, their speed and their coding."""
+"""What we add to patsy's factors: safe inputs, and the size, speed and coding of categoricals."""
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
 
-from .._limits import require_memory
-from .columns import categorical
+from influmodels._limits import require_memory
+from influmodels._types import Bools
+from influmodels.data.columns import categorical, plain
+from influmodels.data.formula import inputs_of
 
 FEWER_COLUMNS = "Drop or coarsen a factor with many levels, or subtract its group means first."
+
+
+class Factor(patsy.EvalFactor):  # type: ignore[misc]
+    """A factor whose inputs and value get the care that plain columns do."""
+
+    def __init__(self, code: str) -> None:
+        super().__init__(code, origin=patsy.Origin(code, 0, len(code)))
+
+    def memorize_chunk(self, state: Any, which_pass: int, data: Any) -> None:
+        super().memorize_chunk(state, which_pass, inputs_of(self.code, data))
+
+    def eval(self, memorize_state: Any, data: Any) -> Any:
+        value = super().eval(memorize_state, inputs_of(self.code, data))
+        if not isinstance(value, pd.Series):
+            return value
+        if not isinstance(value.dtype, pd.CategoricalDtype):
+            return plain(value)
+        # Only training data carry our C. New data may hold any of the learned levels.
+        return categorical(value) if "C" in data else value.astype(object)
+
+
+class MissingLevels(Exception):
+    """A categorical expression, such as pd.cut, has no value in some rows."""
+
+    def __init__(self, code: str, rows: Bools) -> None:
+        super().__init__(code, rows)
+        self.code, self.rows = code, rows
+
+
+class ReportMissing(patsy.NAAction):  # type: ignore[misc]
+    """Drops no row: a numeric gap stays NaN in the design, and a categorical one is raised."""
+
+    def is_categorical_NA(self, obj: Any) -> bool:
+        return obj is None or obj is pd.NA or (isinstance(obj, float) and np.isnan(obj))
+
+    def is_numerical_NA(self, arr: Any) -> Bools:
+        return np.zeros(len(arr), dtype=bool)
+
+    def handle_NA(self, values: Any, is_NAs: Any, origins: Any) -> Any:
+        for rows, origin in zip(is_NAs, origins, strict=True):
+            if rows.any():
+                raise MissingLevels(origin.relevant_code(), rows)
+        return values
 
 
 def sized_factor(column: pd.Series, name: str) -> pd.Series:

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._errors import InflumodelsError
-from .._types import Bools, Ints
-from . import syntax
-from .columns import get_column, holds_numbers, numeric, plain
-from .namespace import PortableScope, look_up
+from influmodels._errors import InflumodelsError
+from influmodels._types import Bools, Ints
+from influmodels.data import syntax
+from influmodels.data.columns import get_column, holds_numbers, numeric, plain
+from influmodels.data.namespace import PortableScope, look_up
 
 # By alias or variable name: Series, or arrays and frames from the caller's scope.
 Columns = dict[str, Any]
@@ -51,7 +51,9 @@ class Formula:
         return self.aliases.restore(code)
 
     def evaluate(self, code: str, columns: Columns) -> Any:
-        return patsy.EvalEnvironment([self.scope]).eval(code, inner_namespace=columns)
+        return patsy.EvalEnvironment([self.scope]).eval(
+            code, inner_namespace=inputs_of(code, columns)
+        )
 
     def gather(self, frame: pd.DataFrame, rows: Ints | None) -> Columns:
         """Every per-row input on these rows of the fitted frame, missing cells included."""
@@ -152,15 +154,28 @@ class Formula:
         return columns
 
 
+def inputs_of(code: str, columns: Mapping[str, Any]) -> Columns:
+    """What `code` reads. Integers become floats, whose powers and products do not wrap around."""
+    wide = np.int64 if syntax.needs_integers(code) else float
+    inputs = {name: columns[name] for name in syntax.names_in(code) if name in columns}
+    for name, column in inputs.items():
+        if isinstance(column, pd.Series | np.ndarray) and column.dtype.kind in "iu":
+            inputs[name] = column.astype(wide)
+    return inputs
+
+
 def missing_cells(column: Any) -> Bools:
     if isinstance(column, pd.DataFrame):  # its gaps may be in columns that are not used
         return np.zeros(len(column), dtype=bool)
     gaps = np.asarray(pd.isna(column))
-    return gaps if gaps.ndim == 1 else np.asarray(gaps.reshape(len(gaps), -1).any(axis=1))
+    return np.asarray(gaps if gaps.ndim == 1 else gaps.reshape(len(gaps), -1).any(axis=1))
 
 
 def take_rows(columns: Columns, rows: Ints | Bools) -> Columns:
-    return {key: getattr(column, "iloc", column)[rows] for key, column in columns.items()}
+    return {
+        key: column[rows] if isinstance(column, np.ndarray) else column.iloc[rows]
+        for key, column in columns.items()
+    }
 
 
 def _has_rows(value: Any, count: int) -> bool:

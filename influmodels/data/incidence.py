@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InflumodelsError, listing, show
-from .._limits import require_memory
-from .._types import Floats, Ints
+from influmodels._errors import InflumodelsError, listing, show
+from influmodels._limits import require_memory
+from influmodels._types import Floats, Ints
 
 
 class Incidence:

@@ -17,6 +17,8 @@ _DEFAULTS: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
 }
+# Other builtins count only where they are called, so that log(id) reports a missing column.
+_TYPES = ("int", "float", "str", "bool", "object")
 
 
 def caller_scope() -> Mapping[str, Any]:
@@ -32,7 +34,7 @@ def look_up(name: str, scope: Mapping[str, Any], called: bool) -> Any:
     # A script's own matrix C or number scale must not hide the function of that name.
     if name in scope and (callable(scope[name]) or not called):
         return scope[name]
-    return _DEFAULTS.get(name, getattr(builtins, name, None))
+    return _DEFAULTS.get(name, getattr(builtins, name, None) if called or name in _TYPES else None)
 
 
 class PortableScope(dict[str, Any]):

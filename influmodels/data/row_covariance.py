@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import positive, symmetric_matrix
-from .._errors import InflumodelsError
-from .._limits import require_memory
-from .._types import Floats, Ints
-from .rowwise import non_negative
-from .sample import Sample
+from influmodels._checks import positive, symmetric_matrix
+from influmodels._errors import InflumodelsError
+from influmodels._limits import require_memory
+from influmodels._types import Floats
+from influmodels.data.rowwise import matrix_lines, non_negative
+from influmodels.data.sample import Sample
 
 
 def read_sigma(sigma: Any, sample: Sample) -> Floats:
@@ -24,7 +24,13 @@ def read_sigma(sigma: Any, sample: Sample) -> Floats:
     shape: tuple[int, ...] = getattr(sigma, "shape", ())
     if len(shape) != 2 or (shape[1] == 1 and shape[0] > 1):
         return _variances(sigma, sample)
-    rows = _lines(sigma, shape, sample)
+    if shape[0] != shape[1]:
+        raise InflumodelsError(f"sigma must be variances or a square matrix, not {shape}.")
+    rows = matrix_lines(sigma, sample.source.index, sample.rows, "sigma")
+    if isinstance(sigma, pd.DataFrame) and sigma.index.is_unique:
+        names = sigma.index.map(str)
+        if set(names) == set(sigma.columns.map(str)):
+            sigma = sigma.rename(columns=str)[list(names)]
     sparse = hasattr(sigma, "tocsr")
     if sparse and sigma.count_nonzero() == np.count_nonzero(sigma.diagonal()):
         return _variances(sigma.diagonal()[rows], sample)
@@ -38,18 +44,6 @@ def read_sigma(sigma: Any, sample: Sample) -> Floats:
     matrix = symmetric_matrix("sigma", kept, n)
     variances = _variances(np.diag(matrix), sample)
     return variances if np.count_nonzero(matrix) == n else matrix
-
-
-def _lines(sigma: Any, shape: tuple[int, ...], sample: Sample) -> Ints:
-    """Each fitted row's line of the matrix: by label where it has the labels, else by position."""
-    if isinstance(sigma, pd.DataFrame) and not isinstance(sigma.columns, pd.RangeIndex):
-        labelled = sigma.index.equals(sigma.columns) and sigma.index.is_unique
-        if labelled and sample.labels.is_unique and sample.labels.isin(sigma.index).all():
-            return np.asarray(sigma.index.get_indexer(sample.labels))
-    size = len(sample.source)
-    if shape[0] != shape[1] or shape[0] not in (size, len(sample.rows)):
-        raise InflumodelsError(f"sigma must be {size:,} × {size:,}, but has shape {shape}.")
-    return sample.rows if shape[0] == size else np.arange(shape[0])
 
 
 def _variances(values: Any, sample: Sample) -> Floats:

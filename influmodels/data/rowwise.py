@@ -1,14 +1,15 @@
 """Arguments that give one value per row, and labels that pick rows."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InflumodelsError, listing, show
-from .._types import Floats, Ints
-from .columns import get_column, numeric, plain
+from influmodels._checks import magnitude
+from influmodels._errors import InflumodelsError, listing, show
+from influmodels._types import Floats, Ints
+from influmodels.data.columns import get_column, numeric, plain
 
 
 def per_row(spec: Any, source: pd.DataFrame, rows: Ints, argument: str) -> pd.Series:
@@ -22,15 +23,17 @@ def per_row(spec: Any, source: pd.DataFrame, rows: Ints, argument: str) -> pd.Se
             spec = source.index.get_level_values(spec)
         else:
             spec = get_column(source, spec, argument)
-    if isinstance(spec, pd.Series) and not spec.index.equals(source.index):
-        if spec.index.equals(labels):
-            return spec
-        if not spec.index.is_unique or not labels.isin(spec.index).all():
-            raise InflumodelsError(
-                f"{argument} is a Series whose index does not match the data's rows. "
-                "Give it the same labels, or pass its values with .to_numpy()."
-            )
-        return spec.reindex(labels)
+    if isinstance(spec, pd.DataFrame) and spec.shape[1] == 1:
+        spec = spec.iloc[:, 0]
+    elif isinstance(spec, Mapping):
+        spec = pd.Series(spec)
+    elif isinstance(spec, pd.MultiIndex):
+        spec = spec.to_flat_index()
+    if isinstance(spec, pd.Series):
+        lines = match_labels(spec.index, source.index, rows)
+        if lines is None:
+            raise unmatched(argument)
+        return spec.iloc[lines].set_axis(labels)
     try:
         shape = np.shape(spec)
     except ValueError:
@@ -46,6 +49,42 @@ def per_row(spec: Any, source: pd.DataFrame, rows: Ints, argument: str) -> pd.Se
     return (values if len(values) == len(rows) else values.iloc[rows]).set_axis(labels)
 
 
+def match_labels(index: pd.Index, source: pd.Index, rows: Ints) -> Ints | None:
+    """Where each of these rows of `source` stands in `index`; None if it lacks their labels."""
+    if index.equals(source):
+        return rows
+    if index.equals(source[rows]):
+        return np.arange(len(rows))
+    # A default 0, 1, … can cover the rows of a fit by accident, but hardly all of the data's.
+    needed = source if isinstance(index, pd.RangeIndex) else source[rows]
+    if index.is_unique and index.nlevels == source.nlevels and needed.isin(index).all():
+        return np.asarray(index.get_indexer(source[rows]))
+    return None
+
+
+def matrix_lines(matrix: Any, source: pd.Index, rows: Ints, argument: str) -> Ints:
+    """Each row's line of a matrix: by label if it is a frame that has them, else by position."""
+    if isinstance(matrix, pd.DataFrame):
+        lines = match_labels(matrix.index, source, rows) if source.is_unique else None
+        if lines is not None:
+            return lines
+        if not (isinstance(matrix.index, pd.RangeIndex) or matrix.index.equals(source)):
+            raise unmatched(argument)
+    if matrix.shape[0] not in (len(source), len(rows)):
+        raise InflumodelsError(
+            f"{argument} must have a line for each of the {len(source):,} rows, "
+            f"but has shape {matrix.shape}."
+        )
+    return rows if matrix.shape[0] == len(source) else np.arange(len(rows))
+
+
+def unmatched(argument: str) -> InflumodelsError:
+    return InflumodelsError(
+        f"{argument} has labels, but its index does not match the data's rows. "
+        "Give it the same labels, or pass its values with .to_numpy()."
+    )
+
+
 def non_negative(values: pd.Series, argument: str, *, zero: bool = True) -> Floats:
     """The values as floats, refusing by row any that is missing, infinite or too small."""
     numbers = numeric(values, argument).to_numpy()
@@ -57,17 +96,22 @@ def non_negative(values: pd.Series, argument: str, *, zero: bool = True) -> Floa
             f"{argument} must be finite and {'not negative' if zero else 'positive'}, "
             f"but in row {show(values.index[row])} it is {found}."
         )
+    for extreme in (numbers.max(initial=0.0), numbers[numbers > 0].min(initial=1.0)):
+        magnitude(argument, extreme)
     return np.asarray(numbers)
 
 
 def group_codes(values: pd.Series, argument: str) -> tuple[Ints, pd.Index]:
     """Each row's group number, and the groups' labels in order of first appearance."""
-    codes, groups = pd.factorize(plain(values))
+    try:
+        codes, groups = pd.factorize(plain(values))
+    except TypeError:
+        raise InflumodelsError(f"{argument} holds lists, which cannot be labels.") from None
     if (codes < 0).any():
         raise InflumodelsError(
             f"{argument} is missing in row {show(values.index[np.argmin(codes)])}."
         )
-    return codes, pd.Index(groups.tolist(), name=values.name)
+    return codes, pd.Index(groups.tolist(), name=values.name, tupleize_cols=False)
 
 
 def subset_rows(subset: Any, source: pd.DataFrame) -> Ints:
@@ -77,18 +121,25 @@ def subset_rows(subset: Any, source: pd.DataFrame) -> Ints:
         return everything
     if isinstance(subset, slice):
         raise InflumodelsError("subset takes a Boolean mask or labels; slice the data instead.")
-    if isinstance(subset, str) or _is_mask(subset):
+    if not isinstance(subset, str | Mapping | pd.DataFrame) and not hasattr(subset, "ndim"):
+        subset = as_labels(subset, source.index)
+    if isinstance(subset, str | Mapping | pd.DataFrame) or _is_mask(subset):
         mask = per_row(subset, source, everything, "subset")
         if not _is_mask(mask):
-            raise InflumodelsError(f"subset names {subset!r}, which is not a Boolean column.")
+            raise InflumodelsError(
+                "subset must be a column of True and False, or a list of labels."
+            )
         return np.flatnonzero(mask.to_numpy(bool, na_value=False))
     wanted = as_labels(subset, source.index)
     if unknown := [label for label in wanted if not _has(source.index, label)]:
         raise InflumodelsError(f"subset names {listing(unknown)}, which no row is labelled.")
-    if len(set(wanted)) < len(wanted) and source.index.is_unique:
+    if len(set(wanted)) < len(wanted) and (source.index.is_unique or set(wanted) <= {0, 1}):
         raise InflumodelsError(
             "subset repeats a label. It takes each label once, or a mask of True and False."
         )
+    if wanted and isinstance(source.index, pd.DatetimeIndex | pd.PeriodIndex):
+        # Text can stand for a date or a period, which only a look-up understands.
+        return np.unique(np.hstack([everything[source.index.get_loc(label)] for label in wanted]))
     return np.flatnonzero(source.index.isin(wanted))
 
 
@@ -113,8 +164,8 @@ def locate(wanted: Any, labels: pd.Index, noun: str = "row") -> Ints:
 
 def as_labels(wanted: Any, labels: pd.Index) -> list[Any]:
     """One label or several, as a list."""
-    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
-        return [wanted]
+    if isinstance(wanted, str) or not np.iterable(wanted):
+        return [wanted.item() if isinstance(wanted, np.ndarray) else wanted]
     if isinstance(wanted, tuple) and labels.nlevels > 1 and _has(labels, wanted):
         return [wanted]
     return list(wanted)

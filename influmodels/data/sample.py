@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import choice
-from .._errors import InflumodelsError, counted, listing, show, warn
-from .._types import Bools, Floats, Ints
-from .columns import as_frame, numeric
-from .encoder import Encoder, Term
-from .formula import Formula, missing_cells, take_rows
-from .namespace import caller_scope
-from .rowwise import non_negative, per_row, subset_rows
+from influmodels._checks import choice, magnitude
+from influmodels._errors import InflumodelsError, counted, listing, show, warn
+from influmodels._types import Bools, Floats, Ints
+from influmodels.data.columns import as_frame, numeric
+from influmodels.data.encoder import Encoder, Term
+from influmodels.data.formula import Formula, missing_cells, take_rows
+from influmodels.data.namespace import caller_scope
+from influmodels.data.rowwise import non_negative, per_row, subset_rows
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,6 @@ class Sample:
     n_missing: int = 0
     n_zero_weight: int = 0
     encoder: Encoder | None = None
-    encoded: Ints | None = None  # positions among the encoder's rows, once some are deleted
 
     def take(self, keep: Ints) -> "Sample":
         return replace(
@@ -44,7 +43,6 @@ class Sample:
             weights=None if self.weights is None else self.weights[keep],
             labels=self.labels[keep],
             rows=self.rows[keep],
-            encoded=keep if self.encoded is None else self.encoded[keep],
         )
 
     def column(self, spec: Any, argument: str) -> pd.Series:
@@ -74,7 +72,7 @@ class Sample:
             frame = frame.rename(columns=str)
             if not frame.columns.has_duplicates and set(self.x_names) <= set(frame.columns):
                 return frame[self.x_names]
-            if set(self.x_names) & set(frame.columns) and self.source.shape[1]:
+            if self.source.shape[1]:  # the fit has names, so position must not stand in for them
                 raise InflumodelsError(f"The new data need the columns {listing(self.x_names)}.")
         if frame.shape[1] != len(self.x_names):
             raise InflumodelsError(
@@ -210,6 +208,8 @@ class _Selection:
         labels = self.labels
         for matrix, names in ((y, y_names), (x, x_names)):
             _refuse_infinite(matrix, names, labels)
+            for name, column in zip(names, matrix.T, strict=True):
+                magnitude(f"Column {name!r}", max(column.max(), -column.min()))
             if repeated := [name for name, count in Counter(names).items() if count > 1]:
                 raise InflumodelsError(f"More than one column is named {listing(repeated)}.")
             matrix.flags.writeable = False

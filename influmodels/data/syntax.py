@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from .._errors import InflumodelsError, suggestion
+from influmodels._errors import InflumodelsError, suggestion
 
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _TOKEN = re.compile(
@@ -28,6 +28,7 @@ _ROW_AWARE = {
     *("isna", "isnull", "notna", "notnull", "isnan"),
 }
 _ENCODERS = {"C", "incidence", "center", "standardize", "scale", "bs", "cr", "cc", "te"}
+_BITWISE = ast.BitAnd | ast.BitOr | ast.LShift | ast.RShift
 _TEXT_METHODS = {"str", "dt", "cat", "isin", "map", "astype"}
 
 
@@ -141,6 +142,19 @@ def read_as_labels(code: str) -> Iterator[str]:
             if any(isinstance(getattr(side, "value", None), str) for side in sides):
                 operands = sides
         yield from (operand.id for operand in operands if isinstance(operand, ast.Name))
+
+
+def needs_integers(code: str) -> bool:
+    """Whether `code` labels, indexes or masks bits with its numbers rather than computing."""
+    for node in ast.walk(_parse(code)):
+        if _called(node) in ("C", "incidence", "astype"):
+            return True
+        if isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Name):
+            return True
+        bitwise = isinstance(node, ast.BinOp) and isinstance(node.op, _BITWISE)
+        if bitwise and any(isinstance(side, ast.Constant) for side in ast.iter_child_nodes(node)):
+            return True
+    return False
 
 
 def is_call(code: str, function: str) -> bool:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InflumodelsError
-from .._limits import batches, require_memory
-from .._types import Bools, Floats, Ints
-from ..estimators.protocol import Deleted, Estimator, Status, Unconverged
-from .units import Units
+from influmodels._errors import InflumodelsError
+from influmodels._limits import batches, require_memory
+from influmodels._types import Bools, Floats, Ints
+from influmodels.engine.units import Units
+from influmodels.estimators.protocol import Deleted, Estimator, Status, Unconverged
 
 ALL = slice(None)
 _CACHED_REFITS = 4

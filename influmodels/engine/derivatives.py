@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import linalg
 
-from .._limits import batches, require_memory
-from .._types import Floats
-from ..estimators.protocol import Estimator, Hessian, Scheme
-from ..estimators.scatter import largest_positive
-from .units import Units
+from influmodels._limits import batches, require_memory
+from influmodels._types import Floats
+from influmodels.engine.units import Units
+from influmodels.estimators.protocol import Estimator, Hessian, Scheme
+from influmodels.estimators.scatter import largest_positive
 
 
 def gradient(estimator: Estimator, units: Units, scheme: Scheme, target: int | None) -> Floats:
@@ -49,7 +49,7 @@ def influence_function(estimator: Estimator, units: Units, second_order: bool) -
     for lines, rows in units.as_rows(units.singles()):
         for part in batches(len(rows), estimator.floats_per_set(rows.shape[1])):
             second[lines[part]] = estimator.second(rows[part])
-    return np.asarray(first - (n * n * second + 2 * first) / (2 * (n - 1)))
+    return np.asarray(first - (n * n * second + 2 * first) / (2 * (n - 1) or np.nan))
 
 
 def hessian(estimator: Estimator, units: Units, target: int, scheme: Scheme) -> Hessian:

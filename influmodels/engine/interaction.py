@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import InflumodelsError
-from .._limits import BATCH_FLOATS, require_memory
-from .._types import Floats, Ints
-from . import derivatives
-from .deletion import Deletions
-from .search.objective import Objective, Ranking
+from influmodels._errors import InflumodelsError
+from influmodels._limits import BATCH_FLOATS, require_memory
+from influmodels._types import Floats, Ints
+from influmodels.engine import derivatives
+from influmodels.engine.deletion import Deletions
+from influmodels.engine.search.objective import Objective, Ranking
 
 
 @dataclass(frozen=True)

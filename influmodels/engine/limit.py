@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._errors import InflumodelsError
-from .deletion import Deletions
+from influmodels._errors import InflumodelsError
+from influmodels.engine.deletion import Deletions
 
 
 def simulated_limit(

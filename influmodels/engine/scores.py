@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .deletion import ALL, Deletions
-from .search.objective import LinearForm, Objective
+from influmodels._types import Floats, Ints
+from influmodels.engine.deletion import ALL, Deletions
+from influmodels.engine.search.objective import LinearForm, Objective
 
 
 @dataclass(frozen=True)

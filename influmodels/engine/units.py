@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Floats, Ints
+from influmodels._types import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._errors import InflumodelsError
-from .._types import Floats, Ints
+from influmodels._errors import InflumodelsError
+from influmodels._types import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -43,21 +43,28 @@ def solve(matrix: Floats, constant: Floats, what: str = "The constraints") -> Af
     """Redundant equations are accepted, and contradictory ones refused."""
     columns = _largest(matrix, 0)
     lines = _largest(matrix / columns, 1)
-    q, r, order = linalg.qr(matrix / columns / lines[:, None], mode="economic", pivoting=True)
+    scaled, target = matrix / columns / lines[:, None], constant / lines
+    r, order = linalg.qr(scaled, mode="raw", pivoting=True)[1:]
     rank = int((np.abs(np.diag(r)) > 1e-11).sum())
-    target = constant / lines
-    inside = q[:, :rank].T @ target
-    misfit = np.abs(target - q[:, :rank] @ inside)
-    if misfit.max() > 1e-11 * np.abs(target).max():
-        raise InflumodelsError(f"{what} contradict each other: no coefficients satisfy them all.")
     bound, free = order[:rank], order[rank:]
-    solved = np.linalg.solve(r[:rank, :rank], np.column_stack([inside, -r[:rank, rank:]]))
-    slopes = np.where(np.abs(solved[:, 1:]) > 1e-13, solved[:, 1:], 0.0)
+    # Solving only independent equations, by elimination, keeps unrelated constants apart.
+    kept = linalg.qr(scaled[:, bound].T, mode="r", pivoting=True)[1][:rank] if rank else bound
+    square = scaled[np.ix_(kept, bound)]
+    implied = _cleaned(np.linalg.solve(square.T, scaled[:, bound].T).T)
+    misfit = np.abs(target - implied @ target[kept])
+    if (misfit > 1e-11 * (np.abs(implied) @ np.abs(target[kept]))).any():
+        raise InflumodelsError(f"{what} contradict each other: no coefficients satisfy them all.")
+    solved = np.linalg.solve(square, np.column_stack([target[kept], -scaled[np.ix_(kept, free)]]))
+    slopes = _cleaned(solved[:, 1:])
     slopes = slopes * columns[free] / columns[bound, None]
     origin = np.zeros(matrix.shape[1])
     origin[bound] = solved[:, 0] / columns[bound]
     ascending = np.argsort(free)
     return AffineSet(origin, free[ascending], bound, slopes[:, ascending])
+
+
+def _cleaned(values: Floats) -> Floats:
+    return np.where(np.abs(values) > 1e-13, values, 0.0)
 
 
 def _largest(matrix: Floats, axis: int) -> Floats:

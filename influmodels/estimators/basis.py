@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._errors import InflumodelsError, listing
-from .._limits import batches, require_memory
-from .._types import Floats
-from .noise import RowNoise
+from influmodels._errors import InflumodelsError, listing
+from influmodels._limits import batches, require_memory
+from influmodels._types import Floats
+from influmodels.estimators.noise import RowNoise
 
 EPS = float(np.finfo(float).eps)
 _ILL_CONDITIONED = 1e4
@@ -141,6 +141,12 @@ def constant_column(x: Floats) -> int | None:
         if (x[:, j] == x[0, j]).all():
             return int(j)
     return None
+
+
+def spans_constant(q: Floats, noise: RowNoise) -> bool:
+    """Whether a constant, or dummies that add up to one, lie in the span of q."""
+    ones = noise.whiten(np.ones((len(q), 1)))
+    return bool(np.linalg.norm(ones - q @ (q.T @ ones)) < 1e-11 * np.linalg.norm(ones))
 
 
 def typical_row(values: Floats) -> Floats:

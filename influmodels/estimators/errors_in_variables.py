@@ -11,12 +11,12 @@ from typing import Self
 
 import numpy as np
 
-from .._errors import InflumodelsError
-from .._types import Bools, Floats, Ints
-from .basis import EPS, Basis, column_norms, full_rank_basis
-from .linear_fit import too_few_rows
-from .noise import RowNoise
-from .protocol import Estimator
+from influmodels._errors import InflumodelsError
+from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.basis import EPS, Basis, column_norms, full_rank_basis
+from influmodels.estimators.linear_fit import too_few_rows
+from influmodels.estimators.noise import RowNoise
+from influmodels.estimators.protocol import Estimator
 
 # The relative gap between singular values under which a solution is rounding noise.
 NO_SOLUTION = 1e-10
@@ -118,7 +118,7 @@ class ErrorsInVariables(Estimator):
         """Li and De Moor's metric: A'A on the slopes, with the exact columns projected out."""
         exact = ~self.problem.noisy[:-1]
         if exact.all():
-            exact = np.arange(len(exact)) == self.basis.constant
+            exact = (np.arange(len(exact)) == self.basis.constant) & (len(exact) > 1)
         design = self.basis.from_coef
         span = np.linalg.qr(design[:, exact])[0]
         slopes = design[:, ~exact] - span @ (span.T @ design[:, ~exact])

@@ -1,15 +1,16 @@
 """Solve ψ = diag(S − T(S − Ψ)) for a batch of matrices, with T the part of the top eigenvalues.
 
 Plain iteration alternates the two halves of minimising ‖S − Ψ − T‖², so it always descends,
-but slowly. The gradient of that misfit is the residual of the equation and its Hessian is
-I − Ξ, so Newton steps finish the work, damped towards plain steps wherever they would climb.
+but slowly. The gradient of that misfit is the residual of the equation, so damped Newton steps
+finish the work. Everything is written in the eigenvalues that T leaves over, and each ψᵢ is
+scaled by its share of their space: then a covariance matrix of very unequal units cancels nothing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Bools, Floats
+from influmodels._types import Bools, Floats
 
 _PLAIN_STEPS = 30
 _NEWTON_STEPS = 300
@@ -27,58 +28,66 @@ class FactorSolution:
 def solve_factors(matrices: Floats, kept: int, start: Floats | None = None) -> FactorSolution:
     """From `start`, or else from the partial variances after some plain steps."""
     variances = np.diagonal(matrices, axis1=1, axis2=2)
+    # LAPACK keeps the small eigenvalues of a matrix whose large entries come first.
+    order = np.argsort(-variances[0].round(12), kind="stable")
+    matrices = matrices[:, order[:, None], order]
     if start is None:
         psi = 1 / np.diagonal(np.linalg.inv(matrices), axis1=1, axis2=2)
         for _ in range(_PLAIN_STEPS):
             psi = psi + _residual(*_decompose(matrices, psi), kept)
     else:
-        psi = np.array(np.broadcast_to(start, variances.shape))
-    # Rounding in the largest variance limits how well the smallest can be solved for.
-    rounding = 1e-14 * variances.max(axis=1, keepdims=True)
-    tolerance = _TOLERANCE * variances + rounding
+        psi = np.tile(start[order], (len(matrices), 1))
+    found, back = _newton(matrices, kept, psi), np.argsort(order)
+    return replace(found, uniqueness=found.uniqueness[:, back], vectors=found.vectors[:, back])
+
+
+def scaled_hessian(values: Floats, vectors: Floats, kept: int) -> tuple[Floats, Floats]:
+    """How the residual answers ψ, as −diag(s) H diag(s): the pair H and s."""
+    top, rest = vectors[..., :kept], vectors[..., kept:]
+    shares = np.maximum((rest**2).sum(axis=-1), 1e-30)
+    total = (rest @ np.swapaxes(rest, -1, -2)) ** 2
+    for j in range(kept):
+        own, others = values[..., j : j + 1], values[..., kept:]
+        gaps = np.maximum(own - others, 1e-14 * np.abs(own) + 1e-200)
+        lines = rest * top[..., j : j + 1]
+        total -= 2 * (lines * (others / gaps)[..., None, :]) @ np.swapaxes(lines, -1, -2)
+    return total / shares[..., :, None] / shares[..., None, :], shares
+
+
+def _newton(matrices: Floats, kept: int, psi: Floats) -> FactorSolution:
+    variances = np.diagonal(matrices, axis1=1, axis2=2)
     values, vectors = _decompose(matrices, psi)
     damping = np.zeros(len(psi))
     converged = np.zeros(len(psi), dtype=bool)
     active = np.arange(len(psi))
     for _ in range(_NEWTON_STEPS):
-        residual = _residual(values[active], vectors[active], kept)
+        hessian, shares = scaled_hessian(values[active], vectors[active], kept)
+        pull = _residual(values[active], vectors[active], kept) / shares
         # A solution that is not unique has a singular Hessian; the floor keeps steps finite.
-        trust = (1 - np.maximum(damping[active], 1e-10))[:, None, None]
-        system = np.eye(psi.shape[1]) - trust * feedback(values[active], vectors[active], kept)
-        step = np.linalg.solve(system, residual[:, :, None])[:, :, 0]
-        small = (np.abs(step) <= tolerance[active]).all(axis=1) & (damping[active] < 1e-6)
-        done = small | (np.abs(residual) <= rounding[active] / 10).all(axis=1)
+        ridge = np.maximum(damping[active], 1e-11)[:, None, None] * np.eye(psi.shape[1])
+        scaled = np.linalg.solve(hessian + ridge, pull[:, :, None])[:, :, 0]
+        step, size = scaled / shares, np.maximum(variances[active], -psi[active])
+        rounding = 1e-15 * (shares * size).sum(axis=1)
+        small = (np.abs(step) <= _TOLERANCE * size).all(axis=1) & (damping[active] < 1e-6)
+        done = small | (np.abs(pull).max(axis=1) <= rounding)
         converged[active[done]] = True
         # A communality far above the variance is running off to infinity.
-        going = ~done & (psi[active] > -1e3 * variances[active]).all(axis=1)
-        active, step, residual = active[going], step[going], residual[going]
+        going = ~done & (size < 1e3 * variances[active]).all(axis=1) & (damping[active] < 1e12)
+        # Long leaps could land in another basin than plain iteration reaches.
+        sound = ((scaled * pull).sum(axis=1) > 0) & (np.abs(step) <= size / 4).all(axis=1)
+        active, step, sound, rounding = active[going], step[going], sound[going], rounding[going]
         if not len(active):
             break
-        tried = _decompose(matrices[active], psi[active] + step)
+        tried = _decompose(matrices[active], psi[active] + np.where(sound[:, None], step, 0.0))
         before = _misfit(values[active], kept)
-        slack = rounding[active, 0] * (np.sqrt(before) + rounding[active, 0])
-        better = (_misfit(tried[0], kept) <= before + slack) & ((step * residual).sum(axis=1) > 0)
-        # Long leaps could land in another basin than plain iteration reaches.
-        better &= (np.abs(step) <= 0.25 * np.maximum(variances[active], -psi[active])).all(axis=1)
-        better |= damping[active] == 1
+        slack = 10 * rounding * (np.sqrt(before) + rounding)
+        better = sound & (_misfit(tried[0], kept) <= before + slack)
         moved = active[better]
         psi[moved] += step[better]
         values[moved], vectors[moved] = tried[0][better], tried[1][better]
-        raised = np.clip(4 * damping[active], 1e-3, 1.0)
+        raised = np.maximum(4 * damping[active], 1e-6)
         damping[active] = np.where(better, damping[active] / 8, raised)
     return FactorSolution(psi, values, vectors, converged)
-
-
-def feedback(values: Floats, vectors: Floats, kept: int) -> Floats:
-    """Ξ: how the communalities answer a change of the diagonal of S − Ψ."""
-    top, rest = vectors[..., :kept], vectors[..., kept:]
-    total = (top @ np.swapaxes(top, -1, -2)) ** 2
-    for j in range(kept):
-        own = values[..., j : j + 1]
-        gaps = np.maximum(own - values[..., kept:], 1e-14 * np.abs(values[..., :1]) + 1e-300)
-        lines = rest * top[..., j : j + 1]
-        total += 2 * (lines * (own / gaps)[..., None, :]) @ np.swapaxes(lines, -1, -2)
-    return np.asarray(total)
 
 
 def _decompose(matrices: Floats, psi: Floats) -> tuple[Floats, Floats]:

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from .._errors import InflumodelsError
-from .._limits import batches, require_memory
-from .._types import Floats, Ints
-from .noise import RowNoise
+from influmodels._errors import InflumodelsError
+from influmodels._limits import batches, require_memory
+from influmodels._types import Floats, Ints
+from influmodels.estimators.noise import RowNoise
 
 # A direction whose variance shrinks to less than this share is rounding error.
 _SINGULAR = 1e-12

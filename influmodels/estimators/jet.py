@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._types import Floats
+from influmodels._types import Floats
 
 Part: TypeAlias = Floats | None
 Operand: TypeAlias = "Jet | Floats | float"

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from .._errors import InflumodelsError, listing
-from .._types import Bools, Floats, Ints
-from .jet import Jet
-from .linear_fit import LinearFit, decorrelate, fit_linear
-from .moments import MomentEstimator
-from .protocol import (
+from influmodels._errors import InflumodelsError, listing
+from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.jet import Jet
+from influmodels.estimators.linear_fit import LinearFit, decorrelate, fit_linear
+from influmodels.estimators.moments import MomentEstimator
+from influmodels.estimators.protocol import (
     CANCELLATION,
     Deleted,
     Estimator,

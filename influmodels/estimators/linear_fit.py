@@ -10,13 +10,20 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .._checks import cholesky
-from .._errors import InflumodelsError, counted, listing
-from .._types import Floats, Ints
-from . import affine
-from .affine import AffineSet
-from .basis import EPS, Basis, RankDeficient, column_norms, orthogonalise, unidentified
-from .noise import RowNoise
+from influmodels._checks import cholesky
+from influmodels._errors import InflumodelsError, counted, listing
+from influmodels._types import Floats, Ints
+from influmodels.estimators import affine
+from influmodels.estimators.affine import AffineSet
+from influmodels.estimators.basis import (
+    EPS,
+    Basis,
+    RankDeficient,
+    column_norms,
+    orthogonalise,
+    unidentified,
+)
+from influmodels.estimators.noise import RowNoise
 
 
 @dataclass(frozen=True)

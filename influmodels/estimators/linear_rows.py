@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import InflumodelsError
-from .._types import Floats
-from .basis import column_norms
-from .linear import SeparableLinear
-from .linear_fit import LinearFit
-from .protocol import CANCELLATION
+from influmodels._errors import InflumodelsError
+from influmodels._types import Floats
+from influmodels.estimators.basis import column_norms
+from influmodels.estimators.linear import SeparableLinear
+from influmodels.estimators.linear_fit import LinearFit
+from influmodels.estimators.protocol import CANCELLATION
 
 
 @dataclass(frozen=True)

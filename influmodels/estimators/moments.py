@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._limits import batches, require_memory
-from .._types import Floats, Ints
-from .jet import Jet, present
-from .protocol import Estimator, Hessian, Scheme, outer_sums
+from influmodels._limits import batches, require_memory
+from influmodels._types import Floats, Ints
+from influmodels.estimators.jet import Jet, present
+from influmodels.estimators.protocol import Estimator, Hessian, Scheme, outer_sums
 
 
 class MomentEstimator(Estimator):

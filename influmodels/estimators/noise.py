@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._checks import cholesky
-from .._types import Floats, Ints
+from influmodels._checks import cholesky
+from influmodels._types import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .._errors import InflumodelsError, listing
-from .._types import Floats, Ints
-from .jet import Jet, concatenate, eigenpairs
-from .protocol import Deleted, Scheme, Status
-from .scatter import (
+from influmodels._errors import InflumodelsError, listing
+from influmodels._types import Floats, Ints
+from influmodels.estimators.jet import Jet, concatenate, eigenpairs
+from influmodels.estimators.protocol import Deleted, Scheme, Status
+from influmodels.estimators.scatter import (
     ScatterEstimator,
     ScatterProblem,
     flat_columns,

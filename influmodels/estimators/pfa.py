@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from .._errors import InflumodelsError, counted, listing
-from .._types import Floats, Ints
-from .basis import column_norms
-from .factor_solver import FactorSolution, feedback, solve_factors
-from .jet import Jet, concatenate, eigenpairs
-from .protocol import CANCELLATION, Deleted, Status, Unconverged, outer_sums
-from .scatter import (
+from influmodels._errors import InflumodelsError, counted, listing
+from influmodels._types import Floats, Ints
+from influmodels.estimators.basis import column_norms
+from influmodels.estimators.factor_solver import FactorSolution, scaled_hessian, solve_factors
+from influmodels.estimators.jet import Jet, concatenate, eigenpairs
+from influmodels.estimators.protocol import CANCELLATION, Deleted, Status, Unconverged, outer_sums
+from influmodels.estimators.scatter import (
     ScatterEstimator,
     ScatterProblem,
     flat_columns,
@@ -60,7 +60,7 @@ class PrincipalFactors(ScatterEstimator):
     @cached_property
     def identified(self) -> bool:
         """False where a whole curve of solutions fits alike, as with a factor of two variables."""
-        return bool(np.linalg.eigvalsh(self._newton_matrix)[0] > 1e-9)
+        return bool(np.linalg.eigvalsh(self._hessian[0])[0] > 1e-9)
 
     def model_root(self) -> Floats:
         values, vectors = np.linalg.eigh(outer_sums(self.loadings.T) + np.diag(self.uniqueness))
@@ -86,13 +86,17 @@ class PrincipalFactors(ScatterEstimator):
 
     def functional(self, moments: Jet) -> Jet:
         matrix = self.analysed(moments)
-        psi, inverse = Jet(self.uniqueness), np.linalg.inv(self._newton_matrix)
+        hessian, shares = self._hessian
+        psi, inverse = Jet(self.uniqueness), np.linalg.inv(hessian) / np.outer(shares, shares)
         # Each Newton step with the exact Hessian makes one more order of ψ exact.
         for _ in range(1 if moments.b is None else 2):
-            loadings = self._loadings(matrix, psi)
-            residual = matrix.diagonal() - psi - (loadings * loadings).sum(-1)
+            reduced, _, axes = self._decomposed(matrix, psi)
+            # The diagonal of S − Ψ − T, projected from both sides so that large variances cancel.
+            rest = -(axes @ axes.T) + np.eye(self.p)
+            residual = ((reduced - reduced @ axes @ axes.T) * rest).sum(-2)
             psi = replace(psi + residual @ inverse, value=self.uniqueness)
-        return concatenate(psi, self._loadings(matrix, psi).T.flat())
+        _, strengths, axes = self._decomposed(matrix, psi)
+        return concatenate(psi, (axes * strengths[None, :] ** 0.5).T.flat())
 
     def downdate(self, rows: Ints, with_change: bool) -> Deleted:
         matrices, fragile = self.covariance_without(rows, np.eye(self.p))
@@ -133,12 +137,10 @@ class PrincipalFactors(ScatterEstimator):
         across = np.swapaxes(moved, 1, 2) @ self.axes
         return np.asarray(moved * np.sqrt(self.strengths) + self.loadings @ across)
 
-    def _loadings(self, matrix: Jet, psi: Jet) -> Jet:
-        reduced = matrix - psi[None, :] * np.eye(self.p)
-        values, vectors = eigenpairs(
-            reduced, self.values, self.with_axes(self.vectors), slice(self.kept)
-        )
-        return vectors * values[None, :] ** 0.5
+    def _decomposed(self, matrix: Jet, psi: Jet) -> tuple[Jet, Jet, Jet]:
+        """S − Ψ, with its kept eigenvalues and eigenvectors."""
+        reduced, basis = matrix - psi[None, :] * np.eye(self.p), self.with_axes(self.vectors)
+        return reduced, *eigenpairs(reduced, self.values, basis, slice(self.kept))
 
     def _unpack(self, params: Floats) -> Floats:
         return np.swapaxes(params[:, self.p :].reshape(len(params), self.kept, self.p), 1, 2)
@@ -148,8 +150,8 @@ class PrincipalFactors(ScatterEstimator):
         return np.asarray(solution.values[:, self.kept - 1] > 1e-10 * smallest)
 
     @cached_property
-    def _newton_matrix(self) -> Floats:
-        return np.asarray(np.eye(self.p) - feedback(self.values, self.vectors, self.kept))
+    def _hessian(self) -> tuple[Floats, Floats]:
+        return scaled_hessian(self.values, self.vectors, self.kept)
 
     @cached_property
     def _leverage(self) -> Floats:

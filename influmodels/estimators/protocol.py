@@ -8,8 +8,8 @@ from typing import Literal, Self
 
 import numpy as np
 
-from .._errors import InflumodelsError
-from .._types import Bools, Floats, Ints
+from influmodels._errors import InflumodelsError
+from influmodels._types import Bools, Floats, Ints
 
 # "mixture" is the direction of the influence functions. It is "weight", except that a
 # covariance keeps its degrees-of-freedom correction out of the added row.

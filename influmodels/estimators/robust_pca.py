@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._limits import batches
-from .._types import Bools, Floats, Ints
-from .kernels import lin_outliers, lin_weights
-from .pca import PrincipalComponents
-from .protocol import Status
-from .robust import robust_weights
-from .scatter import ScatterProblem
+from influmodels._limits import batches
+from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.kernels import lin_outliers, lin_weights
+from influmodels.estimators.pca import PrincipalComponents
+from influmodels.estimators.protocol import Status
+from influmodels.estimators.robust import robust_weights
+from influmodels.estimators.scatter import ScatterProblem
 
 
 @dataclass(frozen=True)

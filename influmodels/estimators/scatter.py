@@ -10,13 +10,13 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from .._errors import InflumodelsError, counted, listing
-from .._limits import require_memory
-from .._types import Bools, Floats, Ints
-from .basis import EPS, column_norms, typical_row
-from .jet import Jet
-from .moments import MomentEstimator
-from .protocol import CANCELLATION, Deleted, Status, outer_sums
+from influmodels._errors import InflumodelsError, counted, listing
+from influmodels._limits import require_memory
+from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.basis import EPS, column_norms, typical_row
+from influmodels.estimators.jet import Jet
+from influmodels.estimators.moments import MomentEstimator
+from influmodels.estimators.protocol import CANCELLATION, Deleted, Status, outer_sums
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from .._types import Floats, Ints
-from .basis import full_rank_basis
-from .errors_in_variables import NO_SOLUTION, ErrorsInVariables, ErrorsProblem, no_solution
-from .jet import Jet, concatenate, eigenpairs
-from .moments import MomentEstimator
-from .protocol import Deleted, cancels, flagged, outer_sums
+from influmodels._types import Floats, Ints
+from influmodels.estimators.basis import full_rank_basis
+from influmodels.estimators.errors_in_variables import (
+    NO_SOLUTION,
+    ErrorsInVariables,
+    ErrorsProblem,
+    no_solution,
+)
+from influmodels.estimators.jet import Jet, concatenate, eigenpairs
+from influmodels.estimators.moments import MomentEstimator
+from influmodels.estimators.protocol import Deleted, cancels, flagged, outer_sums
 
 _LAST = slice(-1, None)
 

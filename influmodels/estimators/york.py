@@ -9,21 +9,21 @@ from functools import cached_property
 
 import numpy as np
 
-from .._errors import InflumodelsError
-from .._types import Floats, Ints
-from .basis import typical_row
-from .errors_in_variables import (
+from influmodels._errors import InflumodelsError
+from influmodels._types import Floats, Ints
+from influmodels.estimators.basis import typical_row
+from influmodels.estimators.errors_in_variables import (
     NO_SOLUTION,
     ErrorsInVariables,
     ErrorsProblem,
     no_solution,
     unit_columns,
 )
-from .jet import Jet, present
-from .protocol import Deleted, Hessian, Scheme, cancels, flagged
-from .tls import TotalLeastSquares
-from .york_criterion import Criterion
-from .york_deletion import WarmStart
+from influmodels.estimators.jet import Jet, present
+from influmodels.estimators.protocol import Deleted, Hessian, Scheme, cancels, flagged
+from influmodels.estimators.tls import TotalLeastSquares
+from influmodels.estimators.york_criterion import Criterion
+from influmodels.estimators.york_deletion import WarmStart
 
 # Beyond this relative change of some row's τ, a deletion may have reached another minimum.
 _FAR = 0.5

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._types import Floats
-from .errors_in_variables import no_solution
+from influmodels._types import Floats
+from influmodels.estimators.errors_in_variables import no_solution
 
 _STEPS = 200
 

@@ -11,9 +11,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._limits import batches
-from .._types import Floats, Ints
-from .york_criterion import Criterion, hessian, normal, score, solve
+from influmodels._limits import batches
+from influmodels._types import Floats, Ints
+from influmodels.estimators.york_criterion import Criterion, hessian, normal, score, solve
 
 _STEPS = 25
 _HIGHEST_DEGREE = 6
@@ -129,7 +129,10 @@ class WarmStart:
             repeats = math.prod(math.factorial(term.count(j)) for j in set(term))
             moments[place] *= math.factorial(len(term)) / repeats
         by_variance = [
-            [(t.count(j) + 1) * moments[terms[tuple(sorted((*t, j)))]] for j in range(len(self._noisy))]
+            [
+                (t.count(j) + 1) * moments[terms[tuple(sorted((*t, j)))]]
+                for j in range(len(self._noisy))
+            ]
             for t in terms
             if len(t) < self._degree
         ]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._limits import batches
-from .._types import Floats, Ints
-from ..engine.units import Units
-from ..estimators.linear_fit import LinearFit, decorrelate
+from influmodels._limits import batches
+from influmodels._types import Floats, Ints
+from influmodels.engine.units import Units
+from influmodels.estimators.linear_fit import LinearFit, decorrelate
 
 HETEROSKEDASTIC = ("HC0", "HC1", "HC2", "HC3")
 
@@ -47,6 +47,14 @@ class CovarianceType:
         clusters = tuple(np.unique(codes[keep], return_inverse=True)[1] for codes in self.clusters)
         return CovarianceType(self.name, clusters, self.use_correction, self.df_correction)
 
+    def ways(self) -> list[tuple[float, Units]]:
+        """The clusterings whose covariances add, with signs (Cameron, Gelbach and Miller 2011)."""
+        ways = [(1.0, codes) for codes in self.clusters]
+        if len(ways) == 2:
+            both = self.clusters[0] * (self.clusters[1].max() + 1) + self.clusters[1]
+            ways.append((-1.0, np.unique(both, return_inverse=True)[1]))
+        return [(sign, Units(int(codes.max()) + 1, codes)) for sign, codes in ways]
+
     @property
     def n_clusters(self) -> int:
         return min(int(codes.max()) + 1 for codes in self.clusters)
@@ -63,16 +71,12 @@ def linear_covariance(
     per_df = 1 / (n - k) if n > k else np.nan
     df = fit.df_resid
     if kind.name == "cluster":
-        ways = [(1.0, codes) for codes in kind.clusters]
-        if len(ways) == 2:  # Cameron, Gelbach and Miller (2011)
-            both = kind.clusters[0] * (kind.clusters[1].max() + 1) + kind.clusters[1]
-            ways.append((-1.0, np.unique(both, return_inverse=True)[1]))
         core = np.zeros((resid.shape[1] * fit.q.shape[1],) * 2)
-        for sign, codes in ways:
-            groups = Units(int(codes.max()) + 1, codes)
+        for sign, groups in kind.ways():
             sums = np.hstack([groups.total(fit.q * column[:, None]) for column in resid.T])
             factor = groups.count / (groups.count - 1) if groups.count > 1 else np.nan
             core += sign * sums.T @ sums * (factor * (n - 1) * per_df if kind.use_correction else 1)
+        core *= 1.0 if kind.n_clusters > 1 else np.nan
         df = kind.n_clusters - 1 if kind.df_correction else df
     else:
         if kind.name in ("HC2", "HC3"):

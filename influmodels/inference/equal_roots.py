@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from .._types import Floats, Ints
+from influmodels._types import Floats, Ints
 
 
 def equality_tests(

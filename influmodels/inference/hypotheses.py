@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from .._errors import InflumodelsError
-from .._types import Floats
-from ..estimators import affine
-from .covariance import Covariance
+from influmodels._errors import InflumodelsError
+from influmodels._types import Floats
+from influmodels.estimators import affine
+from influmodels.inference.covariance import Covariance
 
 _ROUNDING = 1e-13
 

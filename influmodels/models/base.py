@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from .._checks import known_keywords
-from .._types import Floats, Ints
-from ..data.sample import Sample
-from ..estimators.protocol import Estimator
-from ..reporting.summary import Summary
+from influmodels._checks import known_keywords
+from influmodels._types import Floats, Ints
+from influmodels.data.sample import Sample
+from influmodels.estimators.protocol import Estimator
+from influmodels.reporting.summary import Summary
 
 if TYPE_CHECKING:
-    from .influence import Influence
+    from influmodels.models.influence.interface import Influence
 
 
 class Model:
@@ -109,7 +109,7 @@ class Results(ABC):
         -------
         pathlib.Path
         """
-        from .report import write_report
+        from influmodels.models.report import write_report
 
         return write_report(self, path, groups)
 
@@ -132,9 +132,13 @@ class Results(ABC):
         return pd.Series(flat, index=self._names, copy=True)
 
     def _influence_class(self) -> "type[Influence]":
-        from .influence import Influence
+        from influmodels.models.influence.interface import Influence
 
         return Influence
+
+    def _doubts(self) -> list[str]:
+        """Reasons to distrust this fit, of which `delete` warns."""
+        return []
 
     def _for_influence(self) -> "Results":
         """The results whose influence stands for these in a report."""

@@ -1,21 +1,26 @@
 """Influence for a model that statsmodels has already fitted."""
 
+import re
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import known_keywords
-from .._errors import InflumodelsError, counted, warn
-from ..data.columns import as_frame
-from ..inference.covariance import HETEROSKEDASTIC
-from .base import Results
-from .influence import Influence
-from .linear import GLS, MVOLS
-from .linear_results import LinearResults
+from influmodels._checks import known_keywords
+from influmodels._errors import InflumodelsError, counted, warn
+from influmodels.data.columns import as_frame
+from influmodels.data.encoder import Term
+from influmodels.inference.covariance import HETEROSKEDASTIC
+from influmodels.models.base import Results
+from influmodels.models.influence.interface import Influence
+from influmodels.models.linear.model import GLS, MVOLS
+from influmodels.models.linear.results import LinearResults
 
 _MODELS = ("OLS", "WLS", "GLS", "MultivariateLS")
+_LEVEL = re.compile(r"\[[^[]*?\](?=:|$)")
+_OUTER_COLON = re.compile(r":(?![^(]*\))")
 
 
 @known_keywords
@@ -64,6 +69,8 @@ def _convert(fit: Any) -> LinearResults:
         ours = GLS(endog, exog, weights=weights, sigma=sigma, scale=scale, missing="raise")
     if source is not None:
         ours._sample = replace(ours._sample, source=source)
+    if getattr(model, "formula", None) is not None:
+        ours._sample = replace(ours._sample, terms=_terms(ours.exog_names))
     results = ours.fit(**options)
     if dropped := ours._sample.n_zero_weight:
         warn(
@@ -89,9 +96,22 @@ def _rows(model: Any) -> tuple[pd.Index, pd.DataFrame | None]:
     frame = getattr(data, "frame", None)
     if not isinstance(frame, pd.DataFrame):
         return labels, None
-    if len(frame) == n + len(missing):
-        return labels, as_frame(frame.iloc[kept]).set_axis(labels)
-    return labels, as_frame(frame.loc[labels]) if frame.index.is_unique else None
+    # The user may have sorted or edited the frame since the fit, so labels must vouch for it.
+    if frame.index.is_unique and labels.isin(frame.index).all():
+        return labels, as_frame(frame.loc[labels])
+    unchanged = len(frame) == n + len(missing) and frame.index[kept].equals(labels)
+    return labels, as_frame(frame.iloc[kept]) if unchanged else None
+
+
+def _terms(names: list[str]) -> list[Term]:
+    """A formula's terms, read from its columns' names, as in x:g[T.b]."""
+    terms, start = [], 0
+    for name, group in groupby(names, lambda column: _LEVEL.sub("", column)):
+        columns = list(group)
+        parts = [] if name == "Intercept" else _OUTER_COLON.split(name)
+        factors = {part: f"{part}[" in columns[0] for part in parts}
+        terms.append(Term(name, slice(start, start := start + len(columns)), factors))
+    return terms
 
 
 def _covariance_options(fit: Any) -> tuple[dict[str, Any], float | None]:

@@ -1,21 +1,22 @@
 """The results of tests of linear hypotheses."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from .._checks import known_keywords, probability
-from .._types import Floats
-from ..inference.hypotheses import critical_value, two_sided_p
-from ..reporting.summary import Summary, Table
+from influmodels._checks import known_keywords, probability
+from influmodels._types import Floats
+from influmodels.inference.hypotheses import critical_value, two_sided_p
+from influmodels.reporting.summary import Summary, Table
 
 
-class Summarised:
+class Summarised(ABC):
     """Prints, and shows in a notebook, as its summary."""
 
-    def summary(self) -> Summary:
-        raise NotImplementedError
+    @abstractmethod
+    def summary(self) -> Summary: ...
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._checks import flag, known_keywords, probability
-from .._errors import InflumodelsError
-from .._types import Floats
-from ..data import constraints
-from ..estimators.protocol import Estimator
-from ..inference import hypotheses
-from ..inference.covariance import Covariance, CovarianceType
-from ..reporting.summary import Table
-from .base import Model, Results
-from .hypothesis_results import ContrastTest, JointTest
+from influmodels._checks import flag, known_keywords, probability
+from influmodels._errors import InflumodelsError
+from influmodels._types import Floats
+from influmodels.data import constraints
+from influmodels.estimators.protocol import Estimator
+from influmodels.inference import hypotheses
+from influmodels.inference.covariance import Covariance, CovarianceType
+from influmodels.models.base import Model, Results
+from influmodels.models.hypothesis_results import ContrastTest, JointTest
+from influmodels.reporting.summary import Table
 
 
 class RegressionModel(Model):

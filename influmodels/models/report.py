@@ -8,15 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._errors import InflumodelsError, InflumodelsWarning
-from ..reporting.page import Chart, write_page
-from ..reporting.summary import Summary
-from .base import Results
-from .influence import Influence
-from .influence_summary import summarise
-from .linear_results import LinearResults
-from .outlier_findings import outlier_findings
-from .pca_results import PCAResults, RobustPCAResults
+from influmodels._errors import InflumodelsError, InflumodelsWarning
+from influmodels.models.base import Results
+from influmodels.models.components.pca_results import PCAResults, RobustPCAResults
+from influmodels.models.influence.interface import Influence
+from influmodels.models.influence.summary import summarise
+from influmodels.models.linear.results import LinearResults
+from influmodels.models.outliers.findings import outlier_findings
+from influmodels.reporting.page import Chart, write_page
+from influmodels.reporting.summary import Summary
 
 
 def write_report(results: Results, path: str | os.PathLike[str], groups: Any) -> Path:

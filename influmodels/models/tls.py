@@ -7,19 +7,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._checks import choice, known_keywords, positive
-from .._errors import InflumodelsError, listing, warn
-from .._types import Floats, Ints
-from ..data import sample as samples
-from ..data.error_sd import error_variances
-from ..engine.deletion import ALL, Deletions
-from ..estimators.errors_in_variables import ErrorsInVariables, ErrorsProblem
-from ..estimators.linear_fit import too_few_rows
-from ..estimators.tls import TotalLeastSquares
-from ..estimators.york import York
-from ..inference.covariance import Covariance, CovarianceType, jackknife_covariance
-from ..reporting.summary import Summary
-from .regression import RegressionModel, RegressionResults
+from influmodels._checks import choice, known_keywords, positive
+from influmodels._errors import InflumodelsError, listing, warn
+from influmodels._types import Floats, Ints
+from influmodels.data import sample as samples
+from influmodels.data.error_sd import error_variances
+from influmodels.engine.deletion import ALL, Deletions
+from influmodels.estimators.basis import spans_constant
+from influmodels.estimators.errors_in_variables import ErrorsInVariables, ErrorsProblem
+from influmodels.estimators.linear_fit import too_few_rows
+from influmodels.estimators.tls import TotalLeastSquares
+from influmodels.estimators.york import York
+from influmodels.inference.covariance import Covariance, CovarianceType, jackknife_covariance
+from influmodels.models.regression import RegressionModel, RegressionResults
+from influmodels.reporting.summary import Summary
 
 # Under this margin `fit` warns; `summary` does so as soon as chance could account for it.
 _NARROW_MARGIN = 0.02
@@ -152,7 +153,7 @@ class TLSResults(RegressionResults):
     @property
     def df_model(self) -> int:
         """The coefficients, not counting a constant."""
-        return len(self._names) - (self._estimator.basis.constant is not None)
+        return len(self._names) - spans_constant(self._estimator.basis.q, self._estimator.noise)
 
     @property
     def scale(self) -> float:
@@ -235,3 +236,6 @@ class TLSResults(RegressionResults):
         for term in self._sample.terms:
             uses.update(dict.fromkeys(term.variables, int(noisy[term.columns].sum())))
         return [name for name, count in uses.items() if count > 1]
+
+
+tls = TLS.from_formula

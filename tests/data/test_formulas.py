@@ -202,6 +202,7 @@ DAYS = pd.date_range("2020-01-01", periods=8)
         ("y ~ x^2", {}, {}, r"I\(x\*\*2\)"),
         ("y ~ I(x^2)", {}, {}, r"I\(x\*\*2\)"),
         ("y ~ X", {}, {}, "Did you mean 'x'"),
+        ("y ~ log(id)", {}, {}, "'id', which is not a column"),
         ("y ~ type", {}, {}, "'type', which is not a column"),
         ("y ~ `x 1`", {}, {}, "'x 1', which is not a column"),
         ("y ~ my x", {}, {}, "backquotes"),

@@ -172,11 +172,11 @@ def test_multivariate_fit():
     module = pytest.importorskip("statsmodels.multivariate.multivariate_ols")
     if not hasattr(module, "MultivariateLS"):
         pytest.skip("MultivariateLS is new in statsmodels 0.15")
-    theirs = module.MultivariateLS.from_formula("y + z ~ a + b", DATA).fit()
+    theirs = module.MultivariateLS.from_formula("y + z ~ a * g", TABLE).fit()
     influence = im.influence(theirs)
-    assert_frame_equal(
-        influence.changes(), im.mvols("y + z ~ a + b", DATA).fit().influence().changes()
-    )
+    ours = im.mvols("y + z ~ a * g", TABLE).fit()
+    assert_frame_equal(influence.changes(), ours.influence().changes())
+    assert_frame_equal(influence.results.mv_test(), ours.mv_test())
     assert_allclose(influence.results.pvalues, theirs.pvalues)
 
 

@@ -182,3 +182,26 @@ def test_lins_method_is_as_published_and_says_it_is_inconsistent():
 def test_bad_input_is_named(model, formula, options, message):
     with pytest.raises(im.InflumodelsError, match=message):
         model(formula, DATA.assign(one=0.1, text="t"), **options).fit()
+
+
+@pytest.mark.filterwarnings("ignore:Without.*Heywood")
+def test_factors_of_a_covariance_with_very_unequal_units():
+    """Three variables and one factor have a closed form; the variances differ by 2e10."""
+    data = im.datasets.load("state_x77")[["Illiteracy", "Area", "Murder"]]
+
+    def closed_form(w):
+        s = naive.scatter(data.to_numpy(float), w, False)
+        common = s[0, 1] * s[0, 2] * s[1, 2] / np.array([s[1, 2], s[0, 2], s[0, 1]]) ** 2
+        return np.diag(s) - common
+
+    with pytest.warns(im.InflumodelsWarning, match=r"Heywood case.*'Murder'"):
+        results = im.pfa(".", data, standardize=False).fit()
+    assert_allclose(results.uniqueness, closed_form(np.ones(50)), rtol=1e-9)
+    step = 1e-5 * np.eye(50)[0]
+    slope = (closed_form(1 + step) - closed_form(1 - step)) / 2e-5
+    assert_allclose(results.influence().local().gradient.iloc[0, :3], slope, rtol=1e-5)
+    assert_allclose(
+        results.influence().delete("Alabama").change[:3],
+        results.uniqueness - closed_form(1 - np.eye(50)[0]),
+        rtol=1e-7,
+    )

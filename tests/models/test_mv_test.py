@@ -67,3 +67,8 @@ def test_refusals():
     }.items():
         with pytest.raises(im.InflumodelsError, match=message):
             request()
+
+
+def test_a_given_covariance_is_not_ignored_in_silence():
+    with pytest.warns(im.InflumodelsWarning, match="wald_test uses your response_cov"):
+        im.mvols("y + z ~ a", DATA, response_cov=np.eye(2), scale=1).fit().mv_test()

@@ -49,7 +49,9 @@ def test_plots_show_the_tables_numbers(name):
     assert has_point(influence.plot("curvature", target=case.target), *directions.loc[worst])
     top = influence.interaction(case.target, top=1).iloc[0]
     axes = influence.plot("interaction", target=case.target).axes[0]
-    cells = np.ma.concatenate([part.get_array().ravel() for part in [*axes.images, *axes.collections]])
+    cells = np.ma.concatenate(
+        [part.get_array().ravel() for part in [*axes.images, *axes.collections]]
+    )
     assert np.abs(cells).max() == pytest.approx(abs(top["value"]))
     assert set(top["rows"]) <= {label.get_text() for label in axes.get_yticklabels()}
 
@@ -68,7 +70,11 @@ def test_plots_of_one_model_only():
     assert has_point(robust.influence().plot("scree"), 2, robust.eigenvals["PC2"])
     distances = robust.score_distance.iloc[0], robust.orthogonal_distance.iloc[0]
     assert has_point(robust.influence().plot("outlier_map"), *distances)
-    for influence, kind in [(linear, "scree"), (linear, "outlier_map"), (robust.influence(), "leverage")]:
+    for influence, kind in [
+        (linear, "scree"),
+        (linear, "outlier_map"),
+        (robust.influence(), "leverage"),
+    ]:
         with pytest.raises(im.InflumodelsError, match="is for"):
             influence.plot(kind)
     with pytest.raises(im.InflumodelsError, match="takes no against"):
@@ -91,9 +97,15 @@ def test_summary_says_which_limit_it_used():
 
 def test_csv_keeps_every_digit_and_defuses_names():
     results = im.gls("y ~ .", DATA[["y", "a"]].rename(columns={"a": "=a, 1"})).fit()
-    line = next(row for row in csv.reader(io.StringIO(results.summary().as_csv())) if row and "a, 1" in row[0])
+    line = next(
+        row
+        for row in csv.reader(io.StringIO(results.summary().as_csv()))
+        if row and "a, 1" in row[0]
+    )
     assert not line[0].startswith("=")
-    assert_allclose([float(cell) for cell in line[1:3]], [results.params.iloc[1], results.bse.iloc[1]], 1e-15)
+    assert_allclose(
+        [float(cell) for cell in line[1:3]], [results.params.iloc[1], results.bse.iloc[1]], 1e-15
+    )
 
 
 REPORTS = {
@@ -101,7 +113,9 @@ REPORTS = {
     "mvols": lambda d: im.mvols("y + z ~ .", d).fit(),
     "tls": lambda d: im.tls("y ~ . - z", d).fit(),
     "robust pca": lambda d: im.pca(".", d, ncomp=2).fit(method="robust"),
-    "rotated pfa": lambda d: im.pfa(".", d.assign(y=DATA.v1.values, z=DATA.v2.values)).fit().rotate(),
+    "rotated pfa": lambda d: (
+        im.pfa(".", d.assign(y=DATA.v1.values, z=DATA.v2.values)).fit().rotate()
+    ),
 }
 
 

@@ -110,3 +110,25 @@ def test_datasets():
         assert "Source: " in im.datasets.describe(name)
     with pytest.raises(im.InflumodelsError, match="Did you mean 'tires'"):
         im.datasets.load("tyres")
+
+
+def test_degrees_of_freedom_count_a_free_constant_only():
+    assert im.gls("y ~ x", B, constraints="Intercept = 0").fit().df_model == 1
+    assert im.tls("y ~ x + g - 1", B.assign(g=list("pqpqpq"))).fit().df_model == 2
+
+
+def test_a_deletion_that_leaves_one_cluster_has_no_errors():
+    options = {"groups": list("pppqqq"), "use_correction": False}
+    influence = im.gls("y ~ x", B).fit(cov_type="cluster", cov_kwds=options).influence()
+    with pytest.warns(im.InflumodelsWarning, match="too few clusters"):
+        assert influence.delete(list("def")).results.bse.isna().all()
+
+
+def test_an_estimate_that_cannot_move_has_no_ranking():
+    fixed = im.gls("y ~ x", B, constraints="x = 1").fit(), "x"
+    symmetric = im.pca("x + y", B).fit(), "loading[x,PC1]"
+    for results, target in (fixed, symmetric):
+        with pytest.warns(im.InflumodelsWarning, match="arbitrary"):
+            results.influence().subsets(1, target=target)
+        with pytest.warns(im.InflumodelsWarning, match="undefined"):
+            assert results.influence().local(target).direction.isna().all()

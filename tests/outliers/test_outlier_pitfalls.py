@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from outliers.dense import V, multivariate, table, univariate
 
 import influmodels as im
-from influmodels.models.outlier_findings import outlier_findings
+from influmodels.models.outliers.findings import outlier_findings
 
 B = pd.DataFrame({"x": range(1, 7), "y": [1, 2, 4, 12, 5, 6]}, index=list("abcdef"))
 

@@ -10,8 +10,8 @@ import influmodels as im
 from influmodels.engine.reversal.conclusion import Work
 from influmodels.engine.reversal.trials import Trials
 from influmodels.engine.units import Units
-from influmodels.inference.reversal_bounds import LeverageLimit, LinearBounds, _RobustErrors
-from influmodels.models.overturn_questions import pose
+from influmodels.inference.screens.bounds import LeverageLimit, LinearBounds, _RobustErrors
+from influmodels.models.influence.overturn_questions import pose
 
 PAIRS = [(m, c) for m in LINEAR for c in COVARIANCES if c != "jackknife"]
 PAIRS += [(m, c) for m in ERRORS for c in ("nonrobust", "jackknife")]

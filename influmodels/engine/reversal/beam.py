@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from .greedy import neighbours, outlying
-from .trials import Trials, smallest
+from influmodels._types import Floats, Ints
+from influmodels.engine.reversal.greedy import neighbours, outlying
+from influmodels.engine.reversal.trials import Trials, smallest
 
 _POOL = 120
 _WIDEST = 150

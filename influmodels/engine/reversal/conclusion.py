@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from ..._errors import InflumodelsError
-from ..._types import Bools, Floats, Ints
+from influmodels._errors import InflumodelsError
+from influmodels._types import Bools, Floats, Ints
 
 CALL = 1e5  # the work of one round of NumPy calls, however small the arrays
 _BATCH_WORK = 4e6  # batches of this much work stay in the cache

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from .trials import Trials, smallest
+from influmodels._types import Floats, Ints
+from influmodels.engine.reversal.trials import Trials, smallest
 
 # A step deletes this share of the units that the slopes call for, and then takes new slopes.
 _PACE, _PACE_IF_DEAR = 0.3, 0.6

@@ -5,12 +5,12 @@ from math import comb
 
 import numpy as np
 
-from ..._types import Ints
-from ..search.enumeration import sets_at
-from ..units import Units
-from . import beam, greedy
-from .conclusion import Conclusion
-from .trials import NOTHING, Trials
+from influmodels._types import Ints
+from influmodels.engine.reversal import beam, greedy
+from influmodels.engine.reversal.conclusion import Conclusion
+from influmodels.engine.reversal.trials import NOTHING, Trials
+from influmodels.engine.search.enumeration import sets_at
+from influmodels.engine.units import Units
 
 _STAGE_WORK = 1.2e8  # the heuristics after the first get small multiples of this
 _PROOF_WORK = 5e9

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from ..units import Units
-from .conclusion import CALL, Conclusion, Work
+from influmodels._types import Floats, Ints
+from influmodels.engine.reversal.conclusion import CALL, Conclusion, Work
+from influmodels.engine.units import Units
 
 NOTHING = np.empty(0, dtype=np.intp)
 

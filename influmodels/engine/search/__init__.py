@@ -1,6 +1,6 @@
 """The search for the sets of units that score highest."""
 
-from .objective import LinearForm, Objective, Ranking
-from .strategy import best_sets
+from influmodels.engine.search.objective import LinearForm, Objective, Ranking
+from influmodels.engine.search.strategy import best_sets
 
 __all__ = ["LinearForm", "Objective", "Ranking", "best_sets"]

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Bools, Floats
-from .updates import Reduced, cross, dots
+from influmodels._types import Bools, Floats
+from influmodels.engine.search.updates import Reduced, cross, dots
 
 # A bound is used only where the eigenvalues of I − H are shown to exceed this.
 _MARGIN = 1e-3

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._types import Bools, Floats, Ints
-from .bounds import pair_bound, row_bound, top_values
-from .nodes import FIRST_FAN, PADDING, Nodes
-from .updates import Reduced
+from influmodels._types import Bools, Floats, Ints
+from influmodels.engine.search.bounds import pair_bound, row_bound, top_values
+from influmodels.engine.search.nodes import FIRST_FAN, PADDING, Nodes
+from influmodels.engine.search.updates import Reduced
 
 # Each round splits a few children off a node, and bounds what is left anew. A narrow node gives
 # this fraction of its open children, and a wide one so many times more than in the round before.

@@ -8,9 +8,9 @@ from time import monotonic
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from .leaders import Leaders
-from .timing import score_some
+from influmodels._types import Floats, Ints
+from influmodels.engine.search.leaders import Leaders
+from influmodels.engine.search.timing import score_some
 
 MOST_SETS = 2**62  # places in the order are 64-bit integers
 _MEMBERS_PER_STEP = 2**17

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from .landscape import Landscape
-from .leaders import Leaders
-from .objective import Objective
-from .screening import highest
-from .timing import Deadline, score_some
-from .updates import Reduced
+from influmodels._types import Floats, Ints
+from influmodels.engine.search.landscape import Landscape
+from influmodels.engine.search.leaders import Leaders
+from influmodels.engine.search.objective import Objective
+from influmodels.engine.search.screening import highest
+from influmodels.engine.search.timing import Deadline, score_some
+from influmodels.engine.search.updates import Reduced
 
 _LARGEST_GROWN = 20
 _SHARE_FOR_CLIMBS = 0.7

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from .objective import Objective
-from .screening import highest
-from .updates import dots
+from influmodels._types import Floats, Ints
+from influmodels.engine.search.objective import Objective
+from influmodels.engine.search.screening import highest
+from influmodels.engine.search.updates import dots
 
 # Most passes look only at a pool of this many units, and some more for each member of a set.
 _POOL = 3000

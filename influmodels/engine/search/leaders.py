@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from influmodels._types import Floats, Ints
 
 # Scores that agree to this many bits, about twelve digits, are tied. Duplicate rows then rank in
 # data order, and not by the rounding error of the batch in which they were scored.

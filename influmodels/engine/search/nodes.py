@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
+from influmodels._types import Bools, Floats, Ints
 
 PADDING = -1  # the position of the row of zeros that fills short lists of candidates
 FIRST_FAN = 3

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..._types import Bools, Floats, Ints
+from influmodels._types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

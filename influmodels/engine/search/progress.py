@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from .timing import Deadline
+from influmodels.engine.search.timing import Deadline
 
 _LONG_SECONDS = 2.0
 _LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
-from .leaders import Leaders
-from .timing import Deadline
+from influmodels.engine.search.leaders import Leaders
+from influmodels.engine.search.timing import Deadline
 
 # Shorter work would not repay the start of worker processes.
 _PARALLEL_SECONDS = 3.0

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._limits import batches
-from ..._types import Bools, Floats, Ints
-from .updates import dots
+from influmodels._limits import batches
+from influmodels._types import Bools, Floats, Ints
+from influmodels.engine.search.updates import dots
 
 _NEARLY_ONE = 1 - 1e-8
 _NEGLIGIBLE = 1e-6

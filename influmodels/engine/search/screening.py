@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from .bounds import largest
-from .objective import LinearForm
-from .updates import dots
+from influmodels._types import Floats, Ints
+from influmodels.engine.search.bounds import largest
+from influmodels.engine.search.objective import LinearForm
+from influmodels.engine.search.updates import dots
 
 _ROUNDING = 1e-8
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..._limits import require_memory
-from .enumeration import MOST_SETS, Enumeration, sets_at
-from .heuristic import explore
-from .leaders import Leaders, rounded
-from .objective import Objective, Ranking
-from .progress import progress_bar
-from .proof import Proof
-from .rank_loss import SparingScore
-from .screening import Screen
-from .timing import Deadline, score_some
-from .tree import Tree
+from influmodels._limits import require_memory
+from influmodels.engine.search.enumeration import MOST_SETS, Enumeration, sets_at
+from influmodels.engine.search.heuristic import explore
+from influmodels.engine.search.leaders import Leaders, rounded
+from influmodels.engine.search.objective import Objective, Ranking
+from influmodels.engine.search.progress import progress_bar
+from influmodels.engine.search.proof import Proof
+from influmodels.engine.search.rank_loss import SparingScore
+from influmodels.engine.search.screening import Screen
+from influmodels.engine.search.timing import Deadline, score_some
+from influmodels.engine.search.tree import Tree
 
 # Scoring this many sets is quicker than thinking about them.
 _FEW_SETS = 3000

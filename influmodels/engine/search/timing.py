@@ -6,7 +6,7 @@ from time import monotonic
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from influmodels._types import Floats, Ints
 
 _STEP_SECONDS = 0.05
 _FIRST_CHUNK = 16

@@ -7,13 +7,13 @@ from time import monotonic
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from .branching import branch, finish, peel, thin
-from .leaders import Leaders
-from .nodes import Nodes
-from .screening import Screen
-from .timing import Deadline, score_some
-from .updates import Reduced
+from influmodels._types import Floats, Ints
+from influmodels.engine.search.branching import branch, finish, peel, thin
+from influmodels.engine.search.leaders import Leaders
+from influmodels.engine.search.nodes import Nodes
+from influmodels.engine.search.screening import Screen
+from influmodels.engine.search.timing import Deadline, score_some
+from influmodels.engine.search.updates import Reduced
 
 # A node with more candidates than this is too wide for arrays over their pairs.
 _WIDE = 400

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
-from .objective import LinearForm
+from influmodels._types import Bools, Floats, Ints
+from influmodels.engine.search.objective import LinearForm
 
 # Past this norm of A, too few digits survive the updates, and only a refit can score the set.
 _MAX_AMPLIFICATION = 1e9

@@ -1,1 +1,1 @@
-"""A coefficient's test after each of many deletions, from downdates instead of refits."""
+"""For `overturn`: a test after each of many deletions, by downdates, and bounds on it."""

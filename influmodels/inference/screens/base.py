@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
-from ...estimators.protocol import CANCELLATION, outer_sums
+from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.protocol import CANCELLATION, outer_sums
 
 _CACHED_ROWS = 1024
 

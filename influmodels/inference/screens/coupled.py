@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
-from ...estimators.linear import CoupledLinear
-from ...estimators.protocol import CANCELLATION, outer_sums
-from ..covariance import CovarianceType
-from .base import (
+from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.linear import CoupledLinear
+from influmodels.estimators.protocol import CANCELLATION, outer_sums
+from influmodels.inference.covariance import CovarianceType
+from influmodels.inference.screens.base import (
     Screen,
     Screened,
     Slopes,
@@ -17,8 +17,8 @@ from .base import (
     kept_mask,
     leverages_under,
 )
-from .sandwich import Sandwich
-from .separable import df_per_row, fewest_rows, refit_cost
+from influmodels.inference.screens.sandwich import Sandwich
+from influmodels.inference.screens.separable import df_per_row, fewest_rows, refit_cost
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..._errors import InflumodelsError
-from ..._types import Bools, Floats, Ints
-from ...estimators.basis import full_rank_basis
-from ...estimators.errors_in_variables import ErrorsInVariables
-from ...estimators.protocol import CANCELLATION, Status, outer_sums
-from .base import Screen, Screened, Slopes, guarded_inverse, kept_mask
+from influmodels._errors import InflumodelsError
+from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.basis import full_rank_basis
+from influmodels.estimators.errors_in_variables import ErrorsInVariables
+from influmodels.estimators.protocol import CANCELLATION, Status, outer_sums
+from influmodels.inference.screens.base import Screen, Screened, Slopes, guarded_inverse, kept_mask
 
 
 class ErrorsScreen(Screen):

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
-from ...engine.units import Units
-from ..covariance import CovarianceType
+from influmodels._types import Bools, Floats, Ints
+from influmodels.inference.covariance import CovarianceType
 
 
 class Sandwich:
@@ -13,7 +12,7 @@ class Sandwich:
     def __init__(self, kind: CovarianceType, free: float) -> None:
         self.kind, self.free = kind, free
         self.power = {"HC2": 0.5, "HC3": 1.0}.get(kind.name, 0.0)  # of 1 − leverage, in a score
-        self.ways = [(sign, Units(int(codes.max()) + 1, codes)) for sign, codes in _ways(kind)]
+        self.ways = kind.ways()
 
     def row_factor(self, n: int) -> float:
         """The correction for the coefficients that `n` rows have to fit."""
@@ -57,11 +56,3 @@ class Sandwich:
         return np.asarray(
             scores * (np.where(kept, together, -together) - 2 * self.partners(scores * kept))
         )
-
-
-def _ways(kind: CovarianceType) -> list[tuple[float, Ints]]:
-    ways = [(1.0, codes) for codes in kind.clusters]
-    if len(ways) == 2:
-        first, second = kind.clusters
-        ways.append((-1.0, np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]))
-    return ways

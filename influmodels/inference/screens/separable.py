@@ -8,17 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
-from ...estimators.linear import SeparableLinear
-from ...estimators.linear_fit import LinearFit, decorrelate, given_root
-from ...estimators.noise import RowNoise
-from ...estimators.protocol import CANCELLATION, outer_sums
-from .base import (
-    Screen,
-    Screened,
-    Slopes,
-    inverse_gram,
-)
+from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.linear import SeparableLinear
+from influmodels.estimators.linear_fit import LinearFit, decorrelate, given_root
+from influmodels.estimators.noise import RowNoise
+from influmodels.estimators.protocol import CANCELLATION, outer_sums
+from influmodels.inference.screens.base import Screen, Screened, Slopes, inverse_gram
 
 TABLE_ROWS = 1024  # up to here I − H is kept whole
 _SMALL_SET = 10

@@ -2,13 +2,20 @@
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
-from ...estimators.linear import SeparableLinear
-from ...estimators.protocol import CANCELLATION, outer_sums
-from ..covariance import CovarianceType
-from .base import Screened, Slopes, guarded_inverse, inverse_gram, kept_mask, leverages_under
-from .sandwich import Sandwich
-from .separable import TABLE_ROWS, SeparableScreen, is_dense
+from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.linear import SeparableLinear
+from influmodels.estimators.protocol import CANCELLATION, outer_sums
+from influmodels.inference.covariance import CovarianceType
+from influmodels.inference.screens.base import (
+    Screened,
+    Slopes,
+    guarded_inverse,
+    inverse_gram,
+    kept_mask,
+    leverages_under,
+)
+from influmodels.inference.screens.sandwich import Sandwich
+from influmodels.inference.screens.separable import TABLE_ROWS, SeparableScreen, is_dense
 
 
 class SandwichScreen(SeparableScreen):

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..._types import Floats
+from influmodels._types import Floats
 
 # The integrand is bounded for bends between 0 and π/4. The error is about exp(−2π·bend/step).
 _BEND, _STEP = np.pi / 8, 0.1

@@ -12,14 +12,14 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..._errors import InflumodelsError
-from ..._limits import require_memory
-from ..._types import Bools, Floats
-from ...estimators.grouped_noise import Grouping, NotDefinite, grouped_noise
-from ...estimators.linear_fit import LinearFit, LinearProblem, decorrelate, given_root
-from ...estimators.noise import RowNoise
-from .family import DenseFamily, Family, regular_root
-from .grouped import GroupedFamily
+from influmodels._errors import InflumodelsError
+from influmodels._limits import require_memory
+from influmodels._types import Bools, Floats
+from influmodels.estimators.grouped_noise import Grouping, NotDefinite, grouped_noise
+from influmodels.estimators.linear_fit import LinearFit, LinearProblem, decorrelate, given_root
+from influmodels.estimators.noise import RowNoise
+from influmodels.inference.variance.family import DenseFamily, Family, regular_root
+from influmodels.inference.variance.grouped import GroupedFamily
 
 Component = Floats | Grouping  # an array is a diagonal or a matrix
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from ..._limits import batches
-from ..._types import Floats, Ints
+from influmodels._limits import batches
+from influmodels._types import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..._types import Floats
+from influmodels._types import Floats
 
 # A pivot that is a smaller share of its diagonal entry has too few digits left.
 SMALLEST_PIVOT = 1e-13

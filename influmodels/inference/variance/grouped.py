@@ -5,16 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from ..._limits import require_memory
-from ..._types import Floats, Ints
-from ...estimators.grouped_noise import (
+from influmodels._limits import require_memory
+from influmodels._types import Floats, Ints
+from influmodels.estimators.grouped_noise import (
     Grouping,
     nested_and_crossed,
     require_crossed_memory,
     side_by_side,
 )
-from .equations import Blocks, Design, Elimination, Inverse, accretive_logdet, diagonal
-from .family import SMALLEST_PIVOT, Family, Precision, inverse_of_root, regular_root
+from influmodels.inference.variance.equations import (
+    Blocks,
+    Design,
+    Elimination,
+    Inverse,
+    accretive_logdet,
+    diagonal,
+)
+from influmodels.inference.variance.family import (
+    SMALLEST_PIVOT,
+    Family,
+    Precision,
+    inverse_of_root,
+    regular_root,
+)
 
 # The equations hold 1/variance, so an intercept's zero is replaced by this share of the errors'.
 _AS_GOOD_AS_ZERO = 1e-30

@@ -8,10 +8,10 @@ from itertools import compress
 import numpy as np
 from scipy import linalg
 
-from ..._errors import InflumodelsError, listing
-from ..._types import Bools, Floats
-from .components import Components
-from .family import Precision, regular_root
+from influmodels._errors import InflumodelsError, listing
+from influmodels._types import Bools, Floats
+from influmodels.inference.variance.components import Components
+from influmodels.inference.variance.family import Precision, regular_root
 
 _MOST_STEPS = 200
 # These are squared lengths of the next MINQUE step, in about its standard errors.

@@ -12,16 +12,16 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from ..._errors import InflumodelsError
-from ..._limits import require_memory
-from ..._types import Floats, Ints
-from ...estimators.grouped_noise import NotDefinite
-from ...estimators.linear_fit import LinearFit
-from ..residual_space import ResidualSpace
-from .chi_square_sum import ChiSquareSum, weighted_tail
-from .family import Family, Precision, inverse_of_root, regular_root
-from .grouped import GroupedFamily
-from .minque import Point, correlations
+from influmodels._errors import InflumodelsError
+from influmodels._limits import require_memory
+from influmodels._types import Floats, Ints
+from influmodels.estimators.grouped_noise import NotDefinite
+from influmodels.estimators.linear_fit import LinearFit
+from influmodels.inference.outliers.residual_space import ResidualSpace
+from influmodels.inference.variance.chi_square_sum import ChiSquareSum, weighted_tail
+from influmodels.inference.variance.family import Family, Precision, inverse_of_root, regular_root
+from influmodels.inference.variance.grouped import GroupedFamily
+from influmodels.inference.variance.minque import Point, correlations
 
 _LANCZOS_STEPS = 80
 

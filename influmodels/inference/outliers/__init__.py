@@ -1,0 +1,1 @@
+"""Tests for shifted observations in a linear model."""

@@ -1,0 +1,1 @@
+"""PCA and factor analysis, and their results."""

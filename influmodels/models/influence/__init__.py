@@ -1,0 +1,1 @@
+"""The influence object: its tables, summary, plots and `overturn`."""

@@ -1,0 +1,1 @@
+"""The linear models, `GLS` and `MVOLS`, and their results."""

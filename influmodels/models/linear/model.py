@@ -1,0 +1,296 @@
+"""The linear models: generalised least squares and multivariate regression."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from influmodels._checks import choice, cholesky, flag, known_keywords, positive, symmetric_matrix
+from influmodels._errors import InflumodelsError, listing, suggestion
+from influmodels._types import Floats
+from influmodels.data import sample as samples
+from influmodels.data.constraints import find_label
+from influmodels.data.row_covariance import read_sigma
+from influmodels.data.rowwise import group_codes
+from influmodels.estimators.linear import LinearEstimator, linear_estimator
+from influmodels.estimators.linear_fit import LinearProblem, fit_linear, too_few_rows
+from influmodels.estimators.noise import RowNoise
+from influmodels.inference.covariance import HETEROSKEDASTIC, CovarianceType
+from influmodels.models.linear.gls_results import GLSResults
+from influmodels.models.linear.mvols_results import MVOLSResults
+from influmodels.models.regression import RegressionModel
+
+_CLUSTER_OPTIONS = ("groups", "use_correction", "df_correction")
+
+
+class LinearModel(RegressionModel):
+    """Y = XB + errors, with the covariance σ² V ⊗ Σ."""
+
+    _problem: LinearProblem
+
+    def _pose(
+        self, constraints: Any, sigma: Floats | None, response_cov: Floats | None, scale: Any
+    ) -> None:
+        sample = self._sample
+        none = constraints is None or (isinstance(constraints, Mapping | list) and not constraints)
+        self._problem = LinearProblem(
+            sample.x,
+            sample.y,
+            RowNoise.combine(sample.weights, sigma),
+            sample.x_names,
+            sample.y_names,
+            None if none else self._restrictions(constraints, "The constraint"),
+            response_cov,
+            None if scale is None else positive("scale", scale),
+        )
+
+    def _solve(self, cov_type: str, cov_kwds: Any) -> tuple[LinearEstimator, CovarianceType]:
+        kind = self._covariance_type(cov_type, cov_kwds)
+        fit = fit_linear(self._problem)
+        if self._problem.scale is None and fit.df_resid < 1:
+            raise too_few_rows(len(fit.q), fit.free_per_response)
+        return linear_estimator(fit), kind
+
+    def _covariance_type(self, cov_type: str, cov_kwds: Any) -> CovarianceType:
+        name = cov_type.upper() if str(cov_type).upper() in HETEROSKEDASTIC else cov_type
+        choice("cov_type", name, ("nonrobust", *HETEROSKEDASTIC, "cluster"))
+        if name != "cluster":
+            if cov_kwds is not None and not (isinstance(cov_kwds, Mapping) and not cov_kwds):
+                raise InflumodelsError(f"cov_kwds is for cov_type='cluster', not for {name!r}.")
+            return CovarianceType(name)
+        for key in cov_kwds if isinstance(cov_kwds, Mapping) else ():
+            if key not in _CLUSTER_OPTIONS:
+                hint = suggestion(key, _CLUSTER_OPTIONS)
+                raise InflumodelsError(f"cov_kwds has no option {key!r}. {hint}")
+        if not isinstance(cov_kwds, Mapping) or cov_kwds.get("groups") is None:
+            raise InflumodelsError("cov_type='cluster' needs cov_kwds={'groups': ...}.")
+        clusters = []
+        for way in _cluster_ways(cov_kwds["groups"]):
+            codes, labels = group_codes(self._sample.column(way, "groups"), "groups")
+            if len(labels) < 2:
+                raise InflumodelsError(
+                    f"groups holds only one cluster, {listing(labels)}; errors need at least two."
+                )
+            clusters.append(codes)
+        corrections = (flag(key, cov_kwds.get(key, True)) for key in _CLUSTER_OPTIONS[1:])
+        return CovarianceType(name, tuple(clusters), *corrections)
+
+
+class GLS(LinearModel):
+    """Linear regression of one response: ordinary, weighted or generalised, under constraints.
+
+    Parameters
+    ----------
+    endog, exog : array_like
+        The response and the design, which gets no intercept added.
+    constraints : str, mapping, (R, q) or Constraint, optional
+        Such as ``"x1 = x2, x3 = 0"`` or ``{"A": 437.596}``.
+    sigma : str or array_like, optional
+        The rows' variances (or their column's name), or their covariance matrix.
+    scale : float, optional
+        The known σ², which gives normal and χ² tests. By default it is estimated.
+    weights : str or array_like, optional
+        Inverse variances. A zero drops the row.
+    subset : array_like, optional
+        A Boolean mask or the labels of the rows to use.
+    missing : {"drop", "raise"}
+        What to do with a row that has a missing value.
+    """
+
+    _title = "Linear regression"
+
+    @known_keywords
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        constraints: Any = None,
+        sigma: Any = None,
+        scale: float | None = None,
+        weights: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        self._sample = samples.from_arrays(endog, exog, weights, subset, missing)
+        self._configure(constraints, sigma, scale)
+
+    @classmethod
+    @known_keywords
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        constraints: Any = None,
+        sigma: Any = None,
+        scale: float | None = None,
+        weights: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+    ) -> Self:
+        """Linear regression of one response, from a formula.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y ~ x + C(g)"`` or ``"dh ~ incidence(start, end) - 1"``.
+        data : DataFrame
+        constraints, sigma, scale, weights, subset, missing
+            As for `GLS`.
+
+        Returns
+        -------
+        GLS
+        """
+        model = cls.__new__(cls)
+        model._sample = samples.from_formula(
+            formula, data, weights, subset, missing, reserved=[sigma]
+        )
+        model._configure(constraints, sigma, scale)
+        return model
+
+    @known_keywords
+    def fit(
+        self, *, cov_type: str = "nonrobust", cov_kwds: Any = None, use_t: bool | None = None
+    ) -> GLSResults:
+        """Estimate the coefficients.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}
+        cov_kwds : mapping, optional
+            For clusters: ``groups`` (a column name or an array, or two of them), and
+            statsmodels' ``use_correction`` and ``df_correction``.
+        use_t : bool, optional
+            By default true only for a nonrobust covariance with an estimated scale.
+
+        Returns
+        -------
+        GLSResults
+        """
+        return GLSResults(self, *self._solve(cov_type, cov_kwds), use_t)._checked()
+
+    def _configure(self, constraints: Any, sigma: Any, scale: Any) -> None:
+        self._require_one_response()
+        rows = None if sigma is None else read_sigma(sigma, self._sample)
+        self._pose(constraints, rows, None, scale)
+
+
+class MVOLS(LinearModel):
+    """Linear regression of several responses on the same terms, under constraints.
+
+    Parameters
+    ----------
+    endog, exog : array_like
+        The responses and the design, which gets no intercept added.
+    constraints : str, mapping, (R, q) or Constraint, optional
+        ``"X1 = X2"`` holds for every response, and ``"Y1.X1 = Y2.X1"`` across them.
+    response_cov : array_like, optional
+        The responses' covariance V, up to `scale`. By default it is estimated.
+    scale : float, optional
+        The known factor σ² on `response_cov`. By default it is estimated.
+    weights, subset, missing
+        As for `GLS`.
+    """
+
+    _title = "Multivariate regression"
+    _multivariate = True
+
+    @known_keywords
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        constraints: Any = None,
+        response_cov: Any = None,
+        scale: float | None = None,
+        weights: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        self._sample = samples.from_arrays(endog, exog, weights, subset, missing)
+        self._configure(constraints, response_cov, scale)
+
+    @classmethod
+    @known_keywords
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        constraints: Any = None,
+        response_cov: Any = None,
+        scale: float | None = None,
+        weights: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+    ) -> Self:
+        """Linear regression of several responses, from a formula.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y1 + y2 ~ x"`` or ``"cbind(y1, y2) ~ ."``.
+        data : DataFrame
+        constraints, response_cov, scale, weights, subset, missing
+            As for `MVOLS`.
+
+        Returns
+        -------
+        MVOLS
+        """
+        model = cls.__new__(cls)
+        model._sample = samples.from_formula(formula, data, weights, subset, missing)
+        model._configure(constraints, response_cov, scale)
+        return model
+
+    @known_keywords
+    def fit(
+        self, *, cov_type: str = "nonrobust", cov_kwds: Any = None, use_t: bool | None = None
+    ) -> MVOLSResults:
+        """Estimate the coefficients. The arguments are those of `GLS.fit`.
+
+        Returns
+        -------
+        MVOLSResults
+        """
+        return MVOLSResults(self, *self._solve(cov_type, cov_kwds), use_t)._checked()
+
+    def _configure(self, constraints: Any, response_cov: Any, scale: Any) -> None:
+        names = self._sample.y_names
+        if not names:
+            raise InflumodelsError("endog has no columns.")
+        matrix = None
+        if response_cov is not None:
+            matrix = symmetric_matrix("response_cov", response_cov, len(names))
+            if not isinstance(getattr(response_cov, "columns", None), pd.RangeIndex | None):
+                order = np.argsort([find_label(c, names, "response_cov") for c in response_cov])
+                matrix = matrix[np.ix_(order, order)]
+            cholesky("response_cov", matrix)
+        elif scale is not None and len(names) > 1:
+            raise InflumodelsError(
+                "A known scale needs a known response_cov as well: without one the responses' "
+                "whole covariance is estimated."
+            )
+        self._pose(constraints, None, matrix, scale)
+
+
+def _cluster_ways(groups: Any) -> list[Any]:
+    """One or two clusterings, each in a form that `Sample.column` takes."""
+    ways = [groups]
+    if isinstance(groups, pd.DataFrame):
+        ways = [column for _, column in groups.items()]
+    elif isinstance(groups, np.ndarray) and groups.ndim == 2:
+        ways = list(groups.T)
+    elif isinstance(groups, list | tuple) and 0 < len(groups) <= 2:
+        ways = list(groups)
+    if len(ways) > 2:
+        raise InflumodelsError(f"Errors can be clustered in one or two ways, not {len(ways)}.")
+    return ways
+
+
+gls = GLS.from_formula
+mvols = MVOLS.from_formula

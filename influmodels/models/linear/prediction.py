@@ -1,0 +1,79 @@
+"""Predictions with their intervals."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from influmodels._checks import known_keywords, positive, probability
+from influmodels.data.columns import as_frame
+from influmodels.data.rowwise import non_negative, per_row
+from influmodels.inference.covariance import Covariance
+from influmodels.inference.hypotheses import critical_value
+
+if TYPE_CHECKING:
+    from influmodels.models.linear.results import LinearResults
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Predicted responses with their standard errors.
+
+    Attributes
+    ----------
+    predicted_mean, se_mean, se_obs : Series or DataFrame
+        The prediction, its standard error, and that of a new, independent observation about it.
+    """
+
+    predicted_mean: Any
+    se_mean: Any
+    se_obs: Any
+    _df: float | None
+
+    @known_keywords
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Any:
+        """Lower and upper limits, in the last axis, of the mean or with `obs` an observation."""
+        return np.stack(self._limits(self.se_obs if obs else self.se_mean, alpha), axis=-1)
+
+    @known_keywords
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """statsmodels' six columns at level 1 − `alpha`; for `MVOLS`, under each response."""
+        columns = {"mean": self.predicted_mean, "mean_se": self.se_mean}
+        for name, error in (("mean", self.se_mean), ("obs", self.se_obs)):
+            columns[f"{name}_ci_lower"], columns[f"{name}_ci_upper"] = self._limits(error, alpha)
+        frame = pd.concat(columns, axis=1)
+        if isinstance(self.predicted_mean, pd.Series):
+            return frame
+        order = pd.MultiIndex.from_product([self.predicted_mean.columns, list(columns)])
+        return frame.swaplevel(axis=1)[order]
+
+    def _limits(self, error: Any, alpha: float) -> tuple[Any, Any]:
+        margin = critical_value(probability("alpha", alpha), self._df) * error
+        return self.predicted_mean - margin, self.predicted_mean + margin
+
+
+def predict_with_errors(results: "LinearResults", new: Any, weights: Any) -> Prediction:
+    design, labels = results._design_at(new)
+    fit, cov = results._fit, results._covariance
+    blocks = np.split(cov.root, fit.coef.shape[1])
+    of_mean = np.column_stack([Covariance(b, cov.df, cov.core).variances(design) for b in blocks])
+    noise = fit.problem.noise
+    if isinstance(weights, Real):
+        own = np.full(len(design), 1 / positive("weights", weights))
+    elif weights is not None:
+        if new is None:
+            given = results._sample.column(weights, "weights")
+        else:
+            source = as_frame(new) if isinstance(weights, str) else pd.DataFrame(index=labels)
+            given = per_row(weights, source, np.arange(len(design)), "weights")
+        own = 1 / non_negative(given, "weights", zero=False)
+    elif new is not None:
+        own = np.ones(len(design))
+    else:
+        own = noise.variances(len(design))
+    of_observation = of_mean + np.outer(own, (fit.response_root**2).sum(axis=1))
+    mean, *errors = design @ fit.coef, np.sqrt(of_mean), np.sqrt(of_observation)
+    first, second = (results._by_row(error, labels) for error in errors)
+    return Prediction(results._by_row(mean, labels), first, second, results._test_df)

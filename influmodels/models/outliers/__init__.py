@@ -1,0 +1,1 @@
+"""The outlier tests of the linear models, with labels."""

@@ -1,0 +1,1 @@
+"""Variance components and insensitivity regions, with labels."""
