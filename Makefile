@@ -28,8 +28,9 @@ bench: .venv/test/ready
 	$(@D)/bin/pip install -q -e ".[test,lint]"
 	touch $@
 
+# The oldest Matplotlib makes calls that newer pyparsing warns about.
 .venv/oldest/ready: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
 	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9]+\.[0-9]+\.[0-9]+)".*/\1==\3/p' $< > $(@D)/pins.txt
-	$(@D)/bin/pip install -q -c $(@D)/pins.txt -e ".[test]"
+	$(@D)/bin/pip install -q -c $(@D)/pins.txt -e ".[test]" "pyparsing<3.3"
 	touch $@

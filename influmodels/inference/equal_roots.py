@@ -1,7 +1,7 @@
 """Anderson's (1963) tests that the last eigenvalues of a covariance are equal."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from influmodels._types import Floats, Ints
 
@@ -20,7 +20,7 @@ def equality_tests(
     df = (equal - 1) * (equal + 2) // 2
     if correlations and p > 1:
         df[0] = p * (p - 1) // 2  # Bartlett's: the diagonal is not free
-    return statistic, df, special.chdtrc(df, statistic)
+    return statistic, df, scipy.special.chdtrc(df, statistic)
 
 
 def retained(pvalues: Floats, alpha: float) -> Ints:

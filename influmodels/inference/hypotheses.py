@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
+import scipy
+from scipy import linalg
 
 from influmodels._errors import InflumodelsError
 from influmodels._types import Floats
@@ -19,12 +20,18 @@ class Untestable(InflumodelsError):
 
 def two_sided_p(statistic: Floats, df: float | None) -> Floats:
     """Of a t statistic, or of a normal one where df is None."""
-    tail = special.ndtr(-np.abs(statistic)) if df is None else special.stdtr(df, -np.abs(statistic))
+    tail = (
+        scipy.special.ndtr(-np.abs(statistic))
+        if df is None
+        else scipy.special.stdtr(df, -np.abs(statistic))
+    )
     return np.asarray(2 * tail)
 
 
 def critical_value(alpha: float, df: float | None) -> float:
-    return float(-(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2)))
+    return float(
+        -(scipy.special.ndtri(alpha / 2) if df is None else scipy.special.stdtrit(df, alpha / 2))
+    )
 
 
 def reach_of(lines: Floats, root: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from influmodels._checks import flag, known_keywords, probability
 from influmodels._errors import InflumodelsError
@@ -173,9 +173,9 @@ class RegressionResults(Results):
         statistic, df = hypotheses.wald(lines, constant, self._estimator.params, cov)
         notes = self._joint_test_notes()
         if self.use_t if use_f is None else flag("use_f", use_f):
-            pvalue = float(special.fdtrc(df, cov.df, statistic / df))
+            pvalue = float(scipy.special.fdtrc(df, cov.df, statistic / df))
             return JointTest(statistic / df, pvalue, df, cov.df, notes)
-        return JointTest(statistic, float(special.chdtrc(df, statistic)), df, None, notes)
+        return JointTest(statistic, float(scipy.special.chdtrc(df, statistic)), df, None, notes)
 
     @known_keywords
     def f_test(self, hypothesis: Any) -> JointTest:

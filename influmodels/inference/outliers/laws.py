@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from influmodels._errors import InflumodelsError, show
 from influmodels._types import Floats
@@ -40,16 +40,16 @@ class ShiftLaw:
         """χ² or F, and its p-value, from count × width shifts of unit estimated covariance."""
         if self.df is None or self.df_denom is None:
             statistic = float((standardised**2).sum())
-            return statistic, float(special.chdtrc(self.df_num, statistic))
+            return statistic, float(scipy.special.chdtrc(self.df_num, statistic))
         roots = np.linalg.svd(standardised, compute_uv=False) ** 2 / self.df
         statistic = float(np.expm1(np.log1p(roots).sum() / self._rao)) * self.df_denom / self.df_num
-        return statistic, float(special.fdtrc(self.df_num, self.df_denom, statistic))
+        return statistic, float(scipy.special.fdtrc(self.df_num, self.df_denom, statistic))
 
     def scheffe(self, alpha: float) -> float:
         """The standard errors by which one shift alone makes the joint test reject."""
         if self.df is None or self.df_denom is None:
-            return float(np.sqrt(special.chdtri(self.df_num, alpha)))
-        unexplained = special.betaincinv(self.df_denom / 2, self.df_num / 2, alpha)
+            return float(np.sqrt(scipy.special.chdtri(self.df_num, alpha)))
+        unexplained = scipy.special.betaincinv(self.df_denom / 2, self.df_num / 2, alpha)
         return float(np.sqrt(self.df * np.expm1(-self._rao * np.log(unexplained))))
 
     def tail(self, student: Floats) -> Floats:
@@ -59,20 +59,20 @@ class ShiftLaw:
         if self.width == 1:
             return _t_tail(student, self.df)
         ratio = student**2 * (self.df_denom / self.df / self.width)
-        return np.asarray(special.fdtrc(self.width, self.df_denom, ratio))
+        return np.asarray(scipy.special.fdtrc(self.width, self.df_denom, ratio))
 
     def detectable(self, alpha: float) -> float:
         """The size of a single shift, in true standard errors, that is found with `POWER`."""
         if alpha >= POWER:
             return 0.0
         if self.df is None or self.df_denom is None:
-            return critical_value(alpha, None) + float(special.ndtri(POWER))
+            return critical_value(alpha, None) + float(scipy.special.ndtri(POWER))
         limit = self.scheffe(alpha) ** 2 / self.df
         # So far out only the variance estimate is random, and SciPy's search gives up.
-        if (far := limit * special.chdtri(self.df_denom, 1 - POWER)) > 9000:
+        if (far := limit * scipy.special.chdtri(self.df_denom, 1 - POWER)) > 9000:
             return float(np.sqrt(far))
         f = limit * self.df_denom / self.width
-        return float(np.sqrt(special.ncfdtrinc(self.width, self.df_denom, 1 - POWER, f)))
+        return float(np.sqrt(scipy.special.ncfdtrinc(self.width, self.df_denom, 1 - POWER, f)))
 
     @property
     def _rao(self) -> float:

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import special
+import scipy
 
 from influmodels._types import Bools, Floats, Ints
 from influmodels.engine.reversal import Conclusion
@@ -28,7 +28,7 @@ class ComponentCount(Conclusion):
         self._sides = np.where(np.arange(min(kept + 1, self.p - 1)) < kept, 1.0, -1.0)
         standardize = estimator.problem.standardize
         _, df, self.pvalues = equality_tests(estimator.values, estimator.n_weighted, standardize)
-        self._critical = np.sqrt(special.chdtri(df[: len(self._sides)], alpha))
+        self._critical = np.sqrt(scipy.special.chdtri(df[: len(self._sides)], alpha))
 
     @cached_property
     def margins(self) -> Floats:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from influmodels._types import Floats
 
@@ -61,7 +61,7 @@ class ChiSquareSum:
         upper = x > self.mean + sd
 
         def place(s: float) -> float:
-            return float(end * special.expit(s) if upper else -np.exp(s) / sd)
+            return float(end * scipy.special.expit(s) if upper else -np.exp(s) / sd)
 
         # Beyond these ends the tail has underflowed, or is 1 to rounding.
         bounds = (np.log(0.1 / (sd * end)), 9.0) if upper else (-0.7, np.log(100 + 100 * sd / x))

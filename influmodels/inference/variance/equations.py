@@ -51,12 +51,15 @@ class Design:
         heavy_x = x * weights[:, None]
         if not nested.shape[1] + crossed.shape[1]:
             return Blocks(diagonal(weights[:0]), heavy_x[:0], x.T @ heavy_x)
-        scaling = diagonal(weights)
-        heavy, mixed = scaling @ crossed, crossed.T @ heavy_x
+        heavy_nested, heavy_crossed = (_weighted_transpose(z, weights) for z in (nested, crossed))
+        mixed = heavy_crossed @ x
+        overlap = np.zeros((nested.shape[1], 0))
+        if crossed.shape[1]:
+            overlap = (heavy_nested @ crossed).toarray()
         return Blocks(
-            sparse.csr_array(nested.T @ (scaling @ nested)),
-            np.hstack([(nested.T @ heavy).toarray(), nested.T @ heavy_x]),
-            np.block([[(crossed.T @ heavy).toarray(), mixed], [mixed.T, x.T @ heavy_x]]),
+            sparse.csr_array(heavy_nested @ nested),
+            np.hstack([overlap, nested.T @ heavy_x]),
+            np.block([[(heavy_crossed @ crossed).toarray(), mixed], [mixed.T, x.T @ heavy_x]]),
         )
 
     def times(self, top: Floats, corner: Floats, rows: slice | None = None) -> Floats:
@@ -64,7 +67,11 @@ class Design:
         parts = self.nested, self.crossed, self.x
         nested, crossed, x = parts if rows is None else (part[rows] for part in parts)
         cut = crossed.shape[1]
-        return np.asarray(nested @ top + crossed @ corner[:cut] + x @ corner[cut:])
+        total = x @ corner[cut:]
+        for groups, effects in ((nested, top), (crossed, corner[:cut])):
+            if len(effects):
+                total = total + groups @ effects
+        return np.asarray(total)
 
     def transposed_times(self, columns: Floats) -> tuple[Floats, Floats]:
         return self.nested.T @ columns, np.vstack([self.crossed.T @ columns, self.x.T @ columns])
@@ -132,6 +139,13 @@ class Inverse:
             self.whitener @ top,
             self.upper.T @ top + self.lower.T @ corner,
         )
+
+
+def _weighted_transpose(groups: Any, weights: Floats) -> Any:
+    """Z' diag(weights), by scaling the entries: a sparse product costs several times as much."""
+    transposed = sparse.csr_array(groups.T)
+    entries = transposed.data * weights[transposed.indices]
+    return sparse.csr_array((entries, transposed.indices, transposed.indptr), transposed.shape)
 
 
 def diagonal(values: Floats) -> Any:

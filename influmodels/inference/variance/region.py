@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, special
+import scipy
+from scipy import linalg
 
 from influmodels._errors import InflumodelsError
 from influmodels._limits import require_memory
@@ -37,7 +38,7 @@ class GlobalStatistic:
         point = self.point
         factor = true @ self.drift / self.df
         if factor > 0 and np.allclose(true, factor * point.theta, rtol=1e-14, atol=0):
-            return float(special.chdtrc(self.df, x / factor))
+            return float(scipy.special.chdtrc(self.df, x / factor))
         part, precision = point.pieces[0]
         if isinstance(part.family, GroupedFamily) and not part.family.has_cheap_spectrum:
             if not factor > 0:
@@ -102,11 +103,13 @@ class Region:
 
     @cached_property
     def critical(self) -> float:
-        return float(special.chdtri(self.statistic.df, self.alpha))
+        return float(scipy.special.chdtri(self.statistic.df, self.alpha))
 
     @cached_property
     def delta(self) -> float:
-        return self.critical - float(special.chdtri(self.statistic.df, self.alpha + self.epsilon))
+        return self.critical - float(
+            scipy.special.chdtri(self.statistic.df, self.alpha + self.epsilon)
+        )
 
     def size(self, true: Floats) -> float:
         return self.statistic.tail(true, self.critical)

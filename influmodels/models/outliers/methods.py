@@ -3,7 +3,7 @@
 from typing import Any
 
 import pandas as pd
-from scipy import special
+import scipy
 
 from influmodels._checks import known_keywords, probability
 from influmodels._errors import InflumodelsError, warn
@@ -48,7 +48,7 @@ class OutlierTests(LinearResults):
                 "The fit has no redundancy: every observation is needed, so none checks another."
             )
         statistic = fit.weighted_rss / fit.scale
-        pvalue = float(special.chdtrc(fit.redundancy, statistic))
+        pvalue = float(scipy.special.chdtrc(fit.redundancy, statistic))
         return GlobalTest(statistic, fit.redundancy, pvalue, covariance_notes(self))
 
     @known_keywords

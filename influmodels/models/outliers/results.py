@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from influmodels._errors import counted, listing
 from influmodels.models.hypothesis_results import Summarised
@@ -51,7 +51,7 @@ class GlobalTest(Summarised):
                 f"The global test does not reject the model at the 5% level "
                 f"(p = {self.pvalue:.3g}): {sizes}."
             ]
-        if special.chdtr(self.df, self.statistic) < 0.025:
+        if scipy.special.chdtr(self.df, self.statistic) < 0.025:
             findings.append("Residuals this small suggest that the variances are set too high.")
         return Summary("Global test", facts, findings, notes=self._notes)
 

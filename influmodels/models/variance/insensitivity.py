@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from influmodels._checks import known_keywords
 from influmodels._errors import InflumodelsError, listing
@@ -187,7 +187,7 @@ class InsensitivityRegion(Summarised):
         """The region is a first-order one and too wide if t is small for α, so check the claim."""
         region = self._region
         # With many degrees of freedom the size is costly, and t ≥ z(α) is margin enough.
-        if region.statistic.df > _MANY_DF and region.t >= 1 - special.ndtri(region.alpha):
+        if region.statistic.df > _MANY_DF and region.t >= 1 - scipy.special.ndtri(region.alpha):
             return 0.0
         ends = region.ends()[i, 0 if self._signed[i] else 1 :]
         axis = np.arange(len(self._names)) == i
