@@ -48,7 +48,7 @@ def _subsets(found: Findings, frame: pd.DataFrame) -> str:
         title += f", for {args.target}"
         notes.append("estimate is without the set; change is the full fit's minus that.")
     if not frame["exact"].all():
-        notes.append("Where exact is False the rank is not proven; a longer --time-limit may help.")
+        notes.append("Where exact is no, the rank is not proven; a longer --time-limit may help.")
     return "\n".join(
         [layout.heading(title), layout.sets(frame, noun), layout.paragraph(" ".join(notes))]
     )

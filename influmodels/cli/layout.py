@@ -32,6 +32,8 @@ def table(frame: pd.DataFrame, digits: int = 5, *, index: bool = True) -> str:
 def sets(frame: pd.DataFrame, noun: str = "rows") -> str:
     """A table of `subsets`."""
     shown = frame.drop(columns="positions").assign(rows=frame["rows"].map(listed))
+    shown["exact"] = shown["exact"].map({True: "yes", False: "no"})
+    shown["masking"] = shown["masking"].map("{:.4f}".format)
     # Estimates get more digits, as for a height that moves by a millimetre.
     if "estimate" in shown:
         shown["estimate"] = shown["estimate"].map("{:.8g}".format)

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import finite_array, symmetric_matrix
+from influmodels._checks import finite_array, magnitude
 from influmodels._errors import InflumodelsError, listing, show
 from influmodels._limits import require_memory
 from influmodels._types import Bools, Floats, Ints
 from influmodels.data.constraints import find_label
+from influmodels.data.incidence import point_name
+from influmodels.data.matrices import over_names, over_rows
 from influmodels.data.rowwise import group_codes
 from influmodels.data.sample import Sample
 from influmodels.estimators.grouped_noise import Grouping
@@ -48,7 +50,7 @@ def random_intercepts(spec: Any, sample: Sample) -> list[tuple[str, Grouping]]:
     several = isinstance(spec, list | tuple) and not (
         len(spec) in (len(sample.source), len(sample.rows)) and np.ndim(spec[0]) == 0
     )
-    found = []
+    found: list[tuple[str, Grouping]] = []
     for one in spec if several else [spec]:
         joint = isinstance(one, str) and one not in map(str, sample.source.columns)
         columns = [piece.strip() for piece in one.split(":")] if joint else [one]
@@ -56,8 +58,9 @@ def random_intercepts(spec: Any, sample: Sample) -> list[tuple[str, Grouping]]:
         for column in columns:
             own, labels = group_codes(sample.column(column, "random"), "random")
             codes = pd.factorize(codes * len(labels) + own)[0]
+        unnamed = f"group{len(found) + 1}" if several and len(spec) > 1 else "group"
         name = one if isinstance(one, str) else getattr(one, "name", None)
-        found.append(("group" if name is None else str(name), Grouping(codes)))
+        found.append((unnamed if name is None else str(name), Grouping(codes)))
     return found
 
 
@@ -70,7 +73,7 @@ def error_components(
     names = [RESIDUAL]
     if by is not None:
         codes, levels = group_codes(sample.column(by, "by"), "by")
-        names = [str(level) for level in levels]
+        names = [point_name(level) for level in levels]
     if len(names) > 1000:
         raise InflumodelsError(
             f"by has {len(names):,} levels, and gives each an error variance of its own; at most "
@@ -114,46 +117,24 @@ def named_variances(
             )
         if value < 0 and not signed[i]:
             raise InflumodelsError(f"{argument} gives {names[i]!r} a negative variance, {value:g}.")
+        magnitude(f"{argument} for {names[i]!r}", abs(float(value)))
         values[i] = value
     return values
 
 
 def _over_rows(value: Any, sample: Sample, argument: str) -> Floats:
-    n, total = len(sample.rows), len(sample.source)
-    if isinstance(value, list | tuple):
-        value = finite_array(argument, value)
-    shape: tuple[int, ...] = getattr(value, "shape", ())
-    if len(shape) != 2 or (shape[1] == 1 and shape[0] > 1):
-        return finite_array(argument, sample.column(value, argument))
-    if shape not in ((n, n), (total, total)):
-        raise InflumodelsError(f"{argument} must be {total:,} × {total:,}, but has shape {shape}.")
-    rows = sample.rows if shape[0] == total else np.arange(n)
-    if isinstance(value, pd.DataFrame) and not isinstance(value.columns, pd.RangeIndex):
-        labelled = value.index.equals(value.columns) and value.index.is_unique
-        if labelled and sample.labels.is_unique and sample.labels.isin(value.index).all():
-            rows = value.index.get_indexer(sample.labels)
-    if sparse := hasattr(value, "tocsr"):
-        value = value.tocsr()[rows][:, rows]
-        if value.count_nonzero() == np.count_nonzero(value.diagonal()):
-            return finite_array(argument, value.diagonal())
-    require_memory(
-        64 * n * n, f"{argument}, as a full matrix,", "For groups use random=, which needs none."
-    )
-    return symmetric_matrix(argument, value if sparse else np.asarray(value)[np.ix_(rows, rows)], n)
+    instead = "For groups use random=, which needs no matrix."
+    return finite_array(argument, over_rows(value, sample, argument, instead))
 
 
 def _over_responses(value: Any, sample: Sample, argument: str) -> Floats:
-    names = sample.y_names
-    matrix = finite_array(argument, value)
+    names, matrix = sample.y_names, finite_array(argument, value)
     if matrix.shape not in ((len(names),), (len(names),) * 2):
         raise InflumodelsError(
             f"{argument} must be responses × responses, {len(names)} × {len(names)}, or the "
             f"diagonal of that, but has shape {matrix.shape}. For rows use by= or random=."
         )
-    matrix = symmetric_matrix(argument, np.diag(matrix) if matrix.ndim == 1 else matrix, len(names))
-    if isinstance(value, pd.Series | pd.DataFrame) and not isinstance(
-        value.axes[-1], pd.RangeIndex
-    ):
-        order = np.argsort([find_label(label, names, argument) for label in value.axes[-1]])
-        matrix = matrix[np.ix_(order, order)]
-    return matrix
+    if matrix.ndim == 1:
+        labels = value.index if isinstance(value, pd.Series) else None
+        value = pd.DataFrame(np.diag(matrix), index=labels)
+    return over_names(value, names, argument)

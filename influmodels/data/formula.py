@@ -88,6 +88,8 @@ class Formula:
             reason = f"{reason}, at {origin.relevant_code()!r}"
         hint = " A column name with spaces or signs goes in backquotes."
         unparsed = isinstance(error, SyntaxError)
+        if re.search(r"\(\s*1\s*\|", self.text):
+            return "A formula takes no (1 | g). Fit without it, then call minque(random='g')."
         return f"The formula {self.text!r} cannot be used: {reason}.{hint if unparsed else ''}"
 
     def _parse(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from influmodels._checks import magnitude
-from influmodels._errors import InflumodelsError, listing, show
+from influmodels._errors import InflumodelsError, listing, show, suggestion
 from influmodels._types import Floats, Ints
 from influmodels.data.columns import get_column, numeric, plain
 
@@ -148,10 +148,9 @@ def locate(wanted: Any, labels: pd.Index, noun: str = "row") -> Ints:
     positions = []
     for label in as_labels(wanted, labels):
         if not _has(labels, label):
-            raise InflumodelsError(
-                f"No {noun} of the fit is labelled {show(label)}. "
-                f"Its labels are {listing(labels, 5)}."
-            )
+            near = isinstance(label, str) and labels.dtype.kind == "O" and len(labels) <= 10_000
+            hint = suggestion(label, labels) if near else f"Its labels are {listing(labels, 5)}."
+            raise InflumodelsError(f"No {noun} of the fit is labelled {show(label)}. {hint}")
         found = labels.get_loc(label)
         found = [found] if isinstance(found, int | np.integer) else np.arange(len(labels))[found]
         if len(found) != 1:

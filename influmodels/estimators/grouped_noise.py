@@ -169,13 +169,6 @@ class GroupedNoise(RowNoise):
         spread = self._spread[rows]
         return np.asarray(blocks / spread / np.swapaxes(spread, 1, 2))
 
-    def precision_rows(self, rows: Ints) -> Floats:
-        n = len(self.diagonal)
-        require_memory(32 * n * len(rows), f"Freeing {len(rows):,} correlated rows", "Name fewer.")
-        picked = np.zeros((n, len(rows)))
-        picked[rows, np.arange(len(rows))] = 1.0
-        return np.asarray(_through(self._layers[::-1], self.whiten(picked), -0.5) / self._spread).T
-
     def variances(self, n: int) -> Floats:
         shared = (variance * (grouping.codes >= 0) for grouping, variance in self.intercepts)
         return np.asarray(self.diagonal + sum(shared))

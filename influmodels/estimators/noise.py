@@ -73,10 +73,6 @@ class RowNoise:
             return np.asarray(self.precision[down, across])
         return np.where(down == across, 1.0 if self.weights is None else self.weights[down], 0.0)
 
-    def precision_rows(self, rows: Ints) -> Floats:
-        """These lines of a correlated Σ⁻¹."""
-        return np.asarray(self.precision[rows])
-
     def variances(self, n: int) -> Floats:
         """The diagonal of Σ."""
         if self.covariance is not None:

@@ -108,14 +108,12 @@ def robust_weights(
     return RobustWeights(tapered, calibration.consistency, distances, cutoff, distances > cutoff)
 
 
-def distance_cutoffs(
-    score_distances: Floats, orthogonal_distances: Floats, ncomp: int
-) -> tuple[float, float]:
+def distance_cutoffs(orthogonal_distances: Floats, ncomp: int) -> tuple[float, float]:
     """The two lines of an outlier map, after Hubert, Rousseeuw & Vanden Branden (2005).
 
     Both are approximate 97.5% points of unsquared distances, and meant for large samples; the
     calibrated rule is `RobustWeights.outliers`. Score distances are taken to be χ with `ncomp`
-    degrees of freedom, so their values are not used. Orthogonal distances to the power 2/3 are
+    degrees of freedom. Orthogonal distances to the power 2/3 are
     taken to be normal, with their median and scaled MAD for its mean and deviation; many
     outliers therefore push that line out.
     """

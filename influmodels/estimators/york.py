@@ -24,6 +24,7 @@ from influmodels.estimators.protocol import Deleted, Hessian, Scheme, cancels, f
 from influmodels.estimators.tls import TotalLeastSquares
 from influmodels.estimators.york_criterion import Criterion
 from influmodels.estimators.york_deletion import WarmStart
+from influmodels.estimators.york_probes import probe_planes
 
 # Beyond this relative change of some row's τ, a deletion may have reached another minimum.
 _FAR = 0.5
@@ -43,7 +44,11 @@ class York(ErrorsInVariables):
             self._offset[constant] = centre[-1] / data[0, constant]
         weights = np.ones(self.n) if problem.weights is None else problem.weights
         self._criterion = Criterion(data - centre, problem.variances / weights[:, None])
-        self._beta = self._criterion.minimise(self._starts())
+        probes = probe_planes(self._criterion)
+        with np.errstate(all="ignore"):
+            lowest = np.argsort(self._criterion.terms(probes).sum(axis=0))[:2]
+        minima = self._criterion.minima([*self._starts(), *probes[lowest]])
+        self._beta, self._rivals = minima[0], np.vstack([minima[1:], probes])
         self.params = self._to_params @ self._beta + self._offset
         self._curvature, self.margin = self._criterion.curvature(self._beta)
         if not self.margin > NO_SOLUTION:
@@ -66,6 +71,7 @@ class York(ErrorsInVariables):
         beta = np.tile(self._beta, (len(rows), 1))
         beta[~fragile] = self._warm_start.without(rows[~fragile])
         fragile |= ~(self._warm_start.variance_change(beta) < _FAR)
+        fragile[~fragile] = self._warm_start.has_rival(rows[~fragile], beta[~fragile])
         outcome = self.compare(beta @ self._to_params.T + self._offset)
         return replace(outcome, status=flagged(fragile))
 
@@ -119,7 +125,7 @@ class York(ErrorsInVariables):
 
     @cached_property
     def _warm_start(self) -> WarmStart:
-        return WarmStart(self._criterion, self._beta, self._curvature)
+        return WarmStart(self._criterion, self._beta, self._curvature, self._rivals)
 
     @cached_property
     def _weight_moves(self) -> Floats:

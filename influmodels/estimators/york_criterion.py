@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from influmodels._types import Floats
+from influmodels._types import Floats, Ints
 from influmodels.estimators.errors_in_variables import no_solution
 
 _STEPS = 200
@@ -16,15 +16,18 @@ class Criterion:
     data: Floats  # [x y]
     variances: Floats  # of each cell
 
-    def minimise(self, starts: list[Floats]) -> Floats:
-        """The lowest of the minima that the starts lead to."""
+    def minima(self, starts: list[Floats]) -> Floats:
+        """The minima that the starts lead to, lowest first."""
         with np.errstate(all="ignore"):
-            found = [self._descend(start) for start in starts]
-        minima = [(self.value(beta), j) for j, beta in enumerate(found) if beta is not None]
-        best = found[min(minima)[1]] if minima else None
-        if best is None:
+            found = [beta for start in starts if (beta := self._descend(start)) is not None]
+        if not found:
             raise no_solution()
-        return best
+        return np.array(sorted(found, key=self.value))
+
+    def terms(self, beta: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """e²/τ of these rows, with a last axis for the lines of `beta`."""
+        planes = normal(beta).T
+        return np.asarray((self.data[rows] @ planes) ** 2 / (self.variances[rows] @ planes**2))
 
     def curvature(self, beta: Floats) -> tuple[Floats, float]:
         """Half the Hessian, and the least share of it that the error correction leaves."""

@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from influmodels._limits import batches
-from influmodels._types import Floats, Ints
+from influmodels._types import Bools, Floats, Ints
 from influmodels.estimators.york_criterion import Criterion, hessian, normal, score, solve
 
 _STEPS = 25
@@ -23,9 +23,18 @@ _TRUNCATION = 1e-11
 
 
 class WarmStart:
-    def __init__(self, criterion: Criterion, beta: Floats, curvature: Floats) -> None:
+    def __init__(
+        self, criterion: Criterion, beta: Floats, curvature: Floats, rivals: Floats
+    ) -> None:
+        """`rivals` are other planes, one per line, near which a lower minimum could appear."""
         self.criterion, self.beta, self.curvature = criterion, beta, curvature
-        self._floor = 1e-28 * criterion.value(beta)
+        self._value = criterion.value(beta)
+        self._floor = 1e-28 * self._value
+        # Where the criterion is about as high as its parabola predicts, there is no other basin.
+        heights = np.array([criterion.value(rival) for rival in rivals]) - self._value
+        moves = rivals - beta
+        apart = np.einsum("pi,ij,pj->p", moves, curvature, moves) > 3 * heights + 1e-6 * self._value
+        self._rivals, self._heights = rivals[apart], heights[apart] + self._value
         self._spread = criterion.variances @ normal(beta) ** 2
         self._shares = criterion.variances[:, :-1] / self._spread[:, None]
         self._largest_shares = self._shares.max(axis=0)
@@ -61,6 +70,25 @@ class WarmStart:
                     hessians[active] -= hessian(data[active], variances[active], at)
         found[active] = np.nan
         return found
+
+    def has_rival(self, rows: Ints, found: Floats) -> Bools:
+        """Whether another basin may hold a lower minimum than `found` once each set is gone."""
+        doubt = np.zeros(len(rows), dtype=bool)
+        if not len(self._rivals):
+            return doubt
+        data, variances = self.criterion.data, self.criterion.variances
+        few = min(1.0, 12 / len(data))
+        for part in batches(len(rows), 3 * rows.shape[1] * (len(self._rivals) + data.shape[1])):
+            moves, planes = found[part] - self.beta, normal(found[part])[:, :, None]
+            gone = (data[rows[part]] @ planes) ** 2 / (variances[rows[part]] @ planes**2)
+            rise = np.einsum("bi,ij,bj->b", moves, self.curvature, moves)
+            own = self._value + rise - gone.sum(axis=(1, 2))
+            removed = self.criterion.terms(self._rivals, rows[part]).sum(axis=1)
+            # A rival is not at its own minimum, so allow for what it could still gain.
+            left = self._heights - removed
+            hoped = np.maximum(left - few * removed, left / 10) * (1 - few / 20)
+            doubt[part] = hoped.min(axis=1) < own
+        return doubt
 
     def _total_hessian(self, beta: Floats) -> Floats:
         data, variances = self.criterion.data, self.criterion.variances

@@ -23,6 +23,7 @@ class Model:
     """Checked data and options, ready to fit."""
 
     _title: ClassVar[str]
+    _notes: tuple[str, ...] = ()  # for the summary, on where its covariance came from
     _sample: Sample
     _problem: Any  # the estimator's input, which has a `take` of its own
 

@@ -217,6 +217,11 @@ class RegressionResults(Results):
     def _residuals(self) -> Floats:
         return np.asarray(self._sample.y - self._sample.x @ self._coef)
 
+    def _influence_notes(self) -> list[str]:
+        if self.cov_type == "nonrobust":
+            return []
+        return [f"The distance uses the model's own covariance, not the {self.cov_type} one."]
+
     def _joint_test_notes(self) -> tuple[str, ...]:
         return ()
 

@@ -132,7 +132,7 @@ def _formatted(values: Sequence[Any], name: object, spec: str | None) -> list[st
         if isinstance(value, int | np.integer):
             return str(value)
         if is_pvalue:
-            return "0" if value == 0 else f"{value:.4f}" if value >= 1e-4 else f"{value:.1e}"
+            return f"{value:.4f}" if value >= 1e-4 or value == 0 else f"{value:.1e}"
         if abs(value) >= _HUGE:
             return f"{value:.4e}"
         return f"{value:.2e}" if 0 < abs(value) < _TINY else f"{value:z.{decimals}f}"

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 import statsmodels.formula.api as smf
 from cases import DATA, SIGMA, N
@@ -138,3 +139,53 @@ def test_odd_arguments_are_named():
     }.items():
         with pytest.raises(im.InflumodelsError, match=message):
             request()
+
+
+@pytest.mark.filterwarnings("ignore:The estimated variance")
+def test_component_matrices_follow_their_labels():
+    same_firm = pd.DataFrame(np.equal.outer(*[ORDERED.firm.to_numpy()] * 2) * 1.0)
+    expected = im.gls("y ~ a", ORDERED).fit().minque(random="firm").params
+    for frame in (same_firm, same_firm.rename(columns=str).iloc[:, ::-1]):
+        found = im.gls("y ~ a", SHUFFLED).fit().minque({"firm": frame, "residual": np.ones(N)})
+        assert_allclose(found.params, expected)
+    with pytest.raises(im.InflumodelsError, match="index does not match"):
+        im.gls("y ~ a", DATA).fit().minque({"firm": same_firm.rename(index=str)})
+
+
+def test_matrices_over_responses_follow_their_labels():
+    model, plain = im.mvols("y + z ~ a", DATA), np.diag([1.0, 4])
+    expected = model.fit().minque({"one": plain, "both": np.eye(2)}, iterate=True).params
+    backwards = pd.DataFrame(plain[::-1, ::-1], index=["z", "y"])
+    for frame in (backwards, backwards.T, backwards.set_axis(["z", "y"], axis=1)[["y", "z"]]):
+        found = model.fit().minque({"one": frame, "both": np.eye(2)}, iterate=True).params
+        assert_allclose(found, expected)
+        assert_allclose(
+            im.mvols("y + z ~ a", DATA, response_cov=frame, scale=1).fit().cov_resid, plain
+        )
+
+
+def test_numbered_levels_keep_their_names_beside_a_missing_one():
+    data = ORDERED.assign(tool=[np.nan, *np.arange(N - 1) % 2], y=ORDERED.y.shift())
+    assert list(im.gls("y ~ a", data).fit().minque(by="tool", prior={1: 2}).params.index) == [
+        "0",
+        "1",
+    ]
+
+
+def test_a_region_that_ignores_the_known_scale_says_so():
+    components = im.gls("y ~ a", DATA, scale=11).fit().minque({"error": np.ones(N)})
+    with pytest.warns(im.InflumodelsWarning, match="centred on a variance of 1"):
+        components.insensitivity()
+
+
+def test_text_factors_reach_patsy_as_categoricals(monkeypatch):
+    """On text, patsy looks each cell up in a Python loop."""
+    seen, build = [], patsy.build_design_matrices
+
+    def watched(infos, data, **options):
+        seen.extend(column.dtype for column in data.values() if isinstance(column, pd.Series))
+        return build(infos, data, **options)
+
+    monkeypatch.setattr(patsy, "build_design_matrices", watched)
+    im.gls("y ~ g", ORDERED)
+    assert sorted(map(str, seen)) == ["category", "float64"]

@@ -133,7 +133,7 @@ def test_parquet_keeps_labels_and_converts_decimals(read):
     assert_frame_equal(read(saved(frame, "parquet")), frame.assign(x=[1.5, np.nan]))
 
 
-def test_parquet_without_pyarrow_names_the_extra(read, monkeypatch):
+def test_parquet_without_pyarrow_says_what_to_install(read, monkeypatch):
     monkeypatch.setattr(typed, "find_spec", lambda name: None)
-    with pytest.raises(InflumodelsError, match=r"influmodels\[parquet\]"):
+    with pytest.raises(InflumodelsError, match=r"pip install pyarrow"):
         read(saved(STATES, "parquet"))

@@ -149,3 +149,21 @@ def test_york_deletions_in_large_data_equal_refits():
     for row in (0, 1, 2, 3999):
         expected = full - naive.york(x, y, 1 - np.eye(1, 4000, row)[0], sd)
         assert_allclose(changes.iloc[row], expected, rtol=1e-8, atol=1e-14)
+
+
+def test_york_deletion_that_makes_another_minimum_the_lowest():
+    data = pd.DataFrame({"x": [4, 5, 7, 9, 0, 1, 8, 9], "y": [2, 3, 8, 4, 2, 8, 2, 4]})
+    sd = np.array([1, 1, 0.5, 0.5, 3, 3, 3, 1])
+    results = im.tls("y ~ x", data, sd={"x": sd}).fit()
+    slopes = np.tan(np.linspace(-1.57, 1.57, 40_001))[:, None]
+
+    def by_grid(keep):
+        w, resid = keep / (1 + (slopes * sd) ** 2), data.y.values - slopes * data.x.values
+        centred = resid - np.average(resid, axis=1, weights=w, keepdims=True)
+        return slopes[(w * centred**2).sum(axis=1).argmin(), 0]
+
+    expected = [by_grid(1 - row) for row in np.eye(8)]
+    assert expected[0] == pytest.approx(-2.897, abs=1e-3)
+    after = results.params["x"] - results.influence().changes()["x"]
+    assert_allclose(np.arctan(after), np.arctan(expected), atol=1e-4)
+    assert results.influence().overturn().size == 1

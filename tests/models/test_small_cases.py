@@ -132,3 +132,29 @@ def test_an_estimate_that_cannot_move_has_no_ranking():
             results.influence().subsets(1, target=target)
         with pytest.warns(im.InflumodelsWarning, match="undefined"):
             assert results.influence().local(target).direction.isna().all()
+
+
+def test_groups_with_their_own_dummies_get_advice_and_no_verdict():
+    data = pd.concat([B, B.assign(y=B.y[::-1].to_numpy() + B.x)]).assign(firm=list("pqr") * 4)
+    influence = im.gls("y ~ x + firm", data).fit().influence(groups="firm")
+    for request in (lambda: influence.overturn("x"), lambda: influence.delete("p")):
+        with pytest.raises(im.InflumodelsError, match="subtract the group means"):
+            request()
+    assert "any one of the groups" in " ".join(influence.summary().findings)
+
+
+def test_overturn_names_the_rows_that_cannot_go():
+    influence = im.gls("y ~ x + only", B.assign(only=np.eye(6)[0])).fit().influence()
+    with pytest.warns(im.InflumodelsWarning, match="Sets that hold row 'a' were left out"):
+        assert "row 'a'" in str(influence.overturn("x"))
+
+
+def test_messages_point_the_way():
+    with pytest.raises(im.InflumodelsError, match="minque"):
+        im.gls("y ~ x + (1 | g)", B.assign(g=list("pqpqpq")))
+    padded = B.set_axis(["Ohio ", *"bcdef"])
+    with pytest.raises(im.InflumodelsError, match="Did you mean 'Ohio '"):
+        im.gls("y ~ x", padded).fit().influence().delete("Ohio")
+    summary = im.gls("y ~ x", B).fit(cov_type="HC1").influence().summary()
+    assert "HC1 standard errors" in " ".join(summary.findings)
+    assert "not the HC1 one" in " ".join(summary.notes)

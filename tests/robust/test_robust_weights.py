@@ -149,7 +149,7 @@ def test_outlier_map_lines_cut_off_about_the_stated_share():
     scores = np.random.default_rng(6).normal(size=(20_000, 6))
     inside = np.linalg.norm(scores[:, :2], axis=1)
     outside = np.linalg.norm(scores[:, 2:] * [0.5, 0.4, 0.4, 0.3], axis=1)
-    cutoffs = distance_cutoffs(inside, outside, 2)
+    cutoffs = distance_cutoffs(outside, 2)
     assert np.mean(inside > cutoffs[0]) == pytest.approx(0.025, abs=0.005)
     assert np.mean(outside > cutoffs[1]) == pytest.approx(0.025, abs=0.01)
-    assert distance_cutoffs(inside, 0 * outside, 2)[1] == 0
+    assert distance_cutoffs(0 * outside, 2)[1] == 0

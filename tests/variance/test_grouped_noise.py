@@ -32,7 +32,6 @@ def assert_is(noise, sigma):
     assert_allclose(noise.variances(n), np.diag(sigma), **close)
     assert_allclose(noise.logdet, np.linalg.slogdet(sigma)[1], **close)
     if noise.correlated:
-        assert_allclose(noise.precision_rows(rows[1]), precision[rows[1]], **close)
         assert_allclose(noise.precision, precision, **close)
         assert_allclose(noise.covariance, sigma, **close)
 

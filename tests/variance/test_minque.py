@@ -249,7 +249,7 @@ def test_groups_that_dwarf_the_errors():
         ({"random": "dya"}, "'day'"),
         ({"by": "gappy"}, "by is missing in row 2"),
         ({"components": {}}, "at least one name"),
-        ({"components": {"a": np.eye(3)}}, "must be 30 × 30"),
+        ({"components": {"a": np.eye(3)}}, "a line for each of the 30 rows"),
         ({"components": {"a": np.tri(30)}}, "'a' is not symmetric"),
         ({"components": {"a": np.zeros(30)}}, "'a' is zero"),
         ({"components": {"a": -np.ones(30)}}, "negative variance"),

@@ -41,7 +41,7 @@ def read_stata(data: bytes, options: Options) -> pd.DataFrame:
 def read_parquet(data: bytes, options: Options) -> pd.DataFrame:
     """The table, with the index that pandas may have saved in it."""
     if find_spec("pyarrow") is None:
-        raise InflumodelsError("Parquet needs pyarrow: pip install 'influmodels[parquet]'.")
+        raise InflumodelsError("Parquet needs pyarrow: pip install pyarrow.")
     import pyarrow
     import pyarrow.parquet
 

@@ -53,7 +53,7 @@ class Analysis:
 
     @cached_property
     def cut_off(self) -> CutOff:
-        return cut_off_for(self.deletions, self.noun)
+        return cut_off_for(self.deletions, self.noun, bool(self.results._doubts()))
 
     @cached_property
     def leading_pairs(self) -> pd.DataFrame:
@@ -144,12 +144,23 @@ class Analysis:
             Status.UNDEFINED: "the other rows do not determine the fit (as at leverage one)",
             Status.UNCONVERGED: "the fit does not converge",
         }
-        return [
-            f"Without {self.noun} {listing(self.labels[status == code])} {cause}, "
-            "so its influence is undefined (NaN)."
-            for code, cause in causes.items()
-            if (status == code).any()
-        ]
+        notes = []
+        for code, cause in causes.items():
+            if count := np.count_nonzero(status == code):
+                subject = self.noun if count == 1 else f"any one of the {self.noun}s"
+                advice = self.advice if code == Status.UNDEFINED else ""
+                notes.append(
+                    f"Without {subject} {listing(self.labels[status == code])} {cause}, so its "
+                    f"influence is undefined (NaN).{advice}"
+                )
+        return notes
+
+    @property
+    def advice(self) -> str:
+        """What to do where deleting a group empties its own dummy."""
+        factors = any(any(term.factors.values()) for term in self.results._sample.terms)
+        hint = " If each group has a dummy of its own, subtract the group means instead."
+        return hint if factors and self.units.codes is not None else ""
 
     def swap_note(self, subject: str, swapped: Bools, columns: slice = ALL) -> str:
         """`swapped` marks the parameters of components that changed places."""

@@ -19,14 +19,16 @@ class CutOff:
     note: str
 
 
-def cut_off_for(deletions: Deletions, noun: str) -> CutOff:
+def cut_off_for(deletions: Deletions, noun: str, doubtful: bool) -> CutOff:
     estimator = deletions.estimator
     if isinstance(estimator, LinearEstimator):
         note = "The cut-off of 1 is a convention, not a test; limit() simulates one."
         return CutOff(1.0, "cut-off", note)
     reason = "the data are too large to simulate one here; call limit() for it"
     floats = estimator.n * estimator.floats_per_set(1)
-    if estimator.n <= _SIMULATED_ROWS and floats <= _SIMULATED_FLOATS:
+    if doubtful:
+        reason = "this fit is too doubtful to simulate one from"
+    elif estimator.n <= _SIMULATED_ROWS and floats <= _SIMULATED_FLOATS:
         try:
             limit, lost = simulated_limit(deletions, 0.95, _DRAWS, 0)
         except InflumodelsError:

@@ -11,11 +11,10 @@ from influmodels._checks import (
     known_keywords,
     positive,
     probability,
-    symmetric_matrix,
 )
 from influmodels._errors import InflumodelsError, counted, listing, warn
 from influmodels._types import Floats, Ints
-from influmodels.data.constraints import find_label
+from influmodels.data.matrices import over_names
 from influmodels.engine import derivatives
 from influmodels.engine.deletion import ALL
 from influmodels.engine.interaction import SampleInteraction, empirical_pairs
@@ -105,10 +104,16 @@ class Influence:
                 raise InflumodelsError("No rows are left.")
             results = self.results._without(keep, analysis.estimator.refit(keep))
         except InflumodelsError as error:
-            raise InflumodelsError(f"There is no fit without {subject}. {error}") from None
+            raise InflumodelsError(
+                f"There is no fit without {subject}. {error}{analysis.advice}"
+            ) from None
         for doubt in results._doubts():
             warn(f"Without {subject}: {doubt}")
         found = analysis.deletions.evaluate(units[None], ALL)
+        refitted = analysis.estimator.compare(results._estimator.params[None])
+        # The downdate keeps more digits of a small change, but the refit has the last word.
+        if not np.isclose(refitted.distance, found.distance, 1e-3, 1e-9):
+            found.store(ALL, refitted, ALL)
         if found.swapped.any():
             warn(analysis.swap_note(subject, found.swapped[0]))
         if np.isnan(found.change).any():
@@ -372,6 +377,8 @@ class Influence:
             integer("draws", draws),
             None if seed is None else integer("seed", seed, 0),
         )
+        for doubt in self.results._doubts():
+            warn(f"The limit is simulated from a doubtful fit. {doubt}")
         if lost > draws * (1 - level) / 5:
             warn(f"{lost} of {draws} simulated data sets had no fit, so the limit may be too low.")
         return limit
@@ -440,10 +447,7 @@ class Influence:
         if isinstance(metric, str):
             choice("metric", metric, ("identity",))
             return gradient
-        names = self._analysis.names
-        matrix = symmetric_matrix("metric", metric, len(names))
-        if isinstance(metric, pd.DataFrame) and not isinstance(metric.columns, pd.RangeIndex):
-            gradient = gradient[:, [find_label(name, names, "metric") for name in metric.columns]]
+        matrix = over_names(metric, self._analysis.names, "metric")
         spread = np.sqrt(np.abs(np.diag(matrix)))
         spread[spread == 0] = 1.0
         values, vectors = np.linalg.eigh(matrix / np.outer(spread, spread))

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._errors import InflumodelsError, counted, listing
+from influmodels._errors import InflumodelsError, counted, listing, warn
 from influmodels._types import Ints
 from influmodels.engine.reversal import fewest_units
 from influmodels.engine.units import Units
+from influmodels.estimators.linear import LinearEstimator
 from influmodels.models.base import Results
 from influmodels.models.hypothesis_results import Summarised
 from influmodels.models.influence.analysis import Analysis
@@ -29,6 +30,7 @@ class _Context:
     noun: str
     order: Ints  # the set, its most influential unit first
     labels: list[Any]  # in that order
+    caveat: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,10 +83,12 @@ class Overturn(Summarised):
             findings = [
                 f"Deleting {len(self.rows):,} of {counted(count, noun)} ({share}) "
                 f"{question.effect()}: {question.contrast(self.results)}.",
-                f"The set: {listing(self.rows, 12)}.",
+                f"The set is {noun}{'s' * (len(self.rows) > 1)} {listing(self.rows, 12)}.",
                 "No smaller set does so." if self.exact else f"A smaller set may exist. {least}.",
             ]
-        return Summary("Overturning a conclusion", findings=findings, notes=question.notes())
+        findings += filter(None, [self._context.caveat])
+        notes = [*question.notes(), "A set counts only if the other rows still determine the fit."]
+        return Summary("Overturning a conclusion", findings=findings, notes=notes)
 
     def _path(self) -> tuple[pd.Series, str, float]:
         """The deciding value as the set goes unit by unit, its name, and its threshold."""
@@ -117,10 +121,16 @@ class Overturn(Summarised):
 
 def find_overturn(analysis: Analysis, target: Any, what: str | None, alpha: float) -> Overturn:
     question, units = pose(analysis, target, what, alpha), analysis.units
+    # Other models pay more for their single deletions, so they look only if nothing is found.
+    caveat = _indispensable(analysis) if isinstance(analysis.estimator, LinearEstimator) else ""
     conclusion, least = question.conclusion(units)
     found = fewest_units(conclusion, units, least)
+    if caveat := caveat or (_indispensable(analysis) if found.refit is None else ""):
+        warn(caveat)
     order = np.empty(0, dtype=np.intp) if found.units is None else found.units
-    context = _Context(question, units, analysis.noun, order, analysis.labels[order].tolist())
+    context = _Context(
+        question, units, analysis.noun, order, analysis.labels[order].tolist(), caveat
+    )
     if found.refit is None:
         return Overturn(None, None, None, None, None, found.lower_bound, found.exact, None, context)
     positions = np.sort(order)
@@ -135,4 +145,20 @@ def find_overturn(analysis: Analysis, target: Any, what: str | None, alpha: floa
         found.exact,
         results,
         context,
+    )
+
+
+def _indispensable(analysis: Analysis) -> str:
+    """A sentence on the units that no set can hold. If that is all of them, there is no search."""
+    lost, noun = analysis.singles.failed, analysis.noun
+    if lost.all():
+        raise InflumodelsError(
+            f"No {noun} can be deleted: without any one of them the fit is not determined."
+            + analysis.advice
+        )
+    if not lost.any():
+        return ""
+    return (
+        f"Sets that hold {noun} {listing(analysis.labels[lost])} were left out: without it the "
+        f"fit is not determined.{analysis.advice}"
     )

@@ -152,7 +152,7 @@ def _outlier_map(influence: "Influence", request: PlotRequest) -> Figure:
     if not isinstance(results, RobustPCAResults):
         raise InflumodelsError("The outlier map is for pca fitted with method='robust' or 'lin'.")
     inside, outside = results.score_distance, results.orthogonal_distance
-    limits = distance_cutoffs(inside.to_numpy(), outside.to_numpy(), results._estimator.kept)
+    limits = distance_cutoffs(outside.to_numpy(), results._estimator.kept)
     return plots.outlier_map(
         inside,
         outside,

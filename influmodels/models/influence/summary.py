@@ -45,8 +45,10 @@ def summarise(analysis: Analysis, frame: pd.DataFrame, status: Ints) -> Reading:
     findings += analysis.failure_notes(status)
     shown = [c for c in ("distance", "hat_diag", "student_resid", "swapped") if c in frame]
     leading = order[: max(_SHOWN, min(len(flagged), 4 * _SHOWN))]
-    tables = [Table(frame[shown].iloc[leading], f"Most influential {analysis.noun}s")]
+    table = Table(frame[shown].iloc[leading], f"Most influential {analysis.noun}s")
+    tables = [table] if len(leading) else []
     notes = [_meaning(analysis), cut_off.note, *analysis.results._influence_notes()]
+    notes += analysis.results._doubts()
     if (status == Status.SWAPPED).any():
         notes.append(
             f"Deleting {_named(analysis, np.flatnonzero(status == Status.SWAPPED), 'or')} swaps "
@@ -112,7 +114,9 @@ def _largest_effect(analysis: Analysis, units: Ints) -> tuple[int, str]:
     name = f"the estimate for {name}" if len(name) == 1 or name[0].isdigit() else name
     clause = f"{name} goes from {before:.{digits}g} to {after:.{digits}g}"
     if isinstance(results, RegressionResults):
-        clause += f", a change of {size[j]:.2g} standard errors"
+        amount = f"{size[j]:#.2g}" if size[j] < 9.9 else f"{size[j]:,.0f}"
+        kind = "" if results.cov_type == "nonrobust" else f"{results.cov_type} "
+        clause += f", a change of {amount} {kind}standard errors"
     return j, clause
 
 

@@ -6,12 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import choice, cholesky, flag, known_keywords, positive, symmetric_matrix
+from influmodels._checks import choice, cholesky, flag, known_keywords, positive
 from influmodels._errors import InflumodelsError, listing, suggestion
 from influmodels._types import Floats
 from influmodels.data import sample as samples
-from influmodels.data.constraints import find_label
-from influmodels.data.row_covariance import read_sigma
+from influmodels.data.matrices import over_names, read_sigma
 from influmodels.data.rowwise import group_codes
 from influmodels.estimators.linear import LinearEstimator, linear_estimator
 from influmodels.estimators.linear_fit import LinearProblem, fit_linear, too_few_rows
@@ -265,10 +264,7 @@ class MVOLS(LinearModel):
             raise InflumodelsError("endog has no columns.")
         matrix = None
         if response_cov is not None:
-            matrix = symmetric_matrix("response_cov", response_cov, len(names))
-            if not isinstance(getattr(response_cov, "columns", None), pd.RangeIndex | None):
-                order = np.argsort([find_label(c, names, "response_cov") for c in response_cov])
-                matrix = matrix[np.ix_(order, order)]
+            matrix = over_names(response_cov, names, "response_cov")
             cholesky("response_cov", matrix)
         elif scale is not None and len(names) > 1:
             raise InflumodelsError(

@@ -188,7 +188,7 @@ class LinearResults(RegressionResults):
         return [("Scale (known)", fit.scale), ("Observed / assumed s.d.", np.sqrt(ratio))]
 
     def _shared_notes(self) -> list[str]:
-        notes = []
+        notes = list(self.model._notes)
         if not self._has_constant:
             notes.append("There is no constant, so R² is uncentred.")
         if not self._free_moves().any(axis=1).all():

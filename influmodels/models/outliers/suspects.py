@@ -96,8 +96,8 @@ def _as_cell(suspect: Any, labels: pd.Index) -> tuple[Any, Any] | None:
 def _row(label: Any, labels: pd.Index) -> int:
     if not labels.is_unique and (count := labels.tolist().count(label)) > 1:
         raise InflumodelsError(
-            f"{count} rows are labelled {show(label)}. Give the rows distinct labels, "
-            "or pass positions= to suspect_test."
+            f"{count} rows are labelled {show(label)}. Give the rows distinct labels "
+            "(suspect_test also takes positions=)."
         )
     return int(locate([label], labels)[0])
 

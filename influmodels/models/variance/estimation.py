@@ -46,6 +46,11 @@ def estimate_components(
         raise _beyond_precision()
     own = components is None and random is None and bool((assumed == 1).all())
     estimated = VarianceComponents(results, model, names, assumed, found, iterate, stated, own)
+    if prior is None and not own and results._fit.problem.scale not in (None, 1):
+        estimated._centre_doubt = (
+            "The known scale does not apply to components or random intercepts, so the region is "
+            "centred on a variance of 1 for each. Pass the variances you assumed as prior=."
+        )
     for doubt in estimated._doubts():
         warn(doubt)
     return estimated

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from influmodels._checks import known_keywords, positive, probability
-from influmodels._errors import InflumodelsError
+from influmodels._errors import InflumodelsError, listing, warn
 from influmodels._types import Bools, Floats
 from influmodels.estimators.grouped_noise import NotDefinite
 from influmodels.estimators.linear import linear_estimator
@@ -47,6 +47,7 @@ class VarianceComponents(Summarised):
         self._source, self._model, self._names = source, model, names
         self._assumed, self._estimate = assumed, estimate
         self._iterated, self._stated, self._is_own = iterated, stated, is_own
+        self._centre_doubt = ""
 
     @property
     def params(self) -> pd.Series:
@@ -83,6 +84,10 @@ class VarianceComponents(Summarised):
             ) from None
         model = copy.copy(source.model)
         model._problem = problem
+        model._notes = (
+            f"The covariance is that of the estimated components ({listing(self._names)}), taken "
+            "as known, so tests are optimistic with few groups.",
+        )
         estimator = linear_estimator(fit_linear(problem))
         return type(source)(model, estimator, source._kind, None)._checked()
 
@@ -115,6 +120,8 @@ class VarianceComponents(Summarised):
                 "A region is centred on the variances that you assumed, and none were given. "
                 "Pass prior= to minque, or fit with a known scale."
             )
+        if self._centre_doubt:
+            warn(self._centre_doubt)
         return InsensitivityRegion(self, suspects, alpha, epsilon, positive("t", t))
 
     def summary(self) -> Summary:
@@ -126,11 +133,9 @@ class VarianceComponents(Summarised):
             facts += [("Converged", self.converged), ("Steps", self._estimate.steps)]
         roots = np.sqrt(np.where((theta >= 0) & ~self._model.signed, theta, np.nan))
         columns = {"prior": self._assumed} if self._stated or not self._iterated else {}
-        columns |= {"estimate": theta, "std err": self.bse.to_numpy(), "root": roots}
+        columns |= {"estimate": theta, "std err": self.bse.to_numpy(), "root of estimate": roots}
         table = Table(pd.DataFrame(columns, index=self._names))
-        title = "Variance components" + (
-            f": {source.model.formula}" if source.model.formula else ""
-        )
+        title = ": ".join(filter(None, ("Variance components", source._subject())))
         return Summary(title, facts, self._doubts(), [table], self._notes())
 
     def _doubts(self) -> list[str]:

@@ -47,7 +47,8 @@ def pair_map(matrix: pd.DataFrame, *, label: str, signed: bool, ax: Axes | None 
         np.ma.masked_invalid(values),
         cmap=colormaps["RdBu_r" if signed else "YlOrBr"].with_extremes(bad="#d4d4d4"),
         vmin=-top if signed else values[finite].min(initial=0),
-        vmax=top,
+        # Masking starts at 1, so a map of harmless pairs must not reach the darkest colour.
+        vmax=top if signed else max(top, 2.0),
         aspect="auto",
         interpolation="nearest",
     )
