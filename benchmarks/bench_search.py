@@ -1,4 +1,4 @@
-"""The search for influential sets: python benchmarks/bench_search.py (about five minutes)."""
+"""The search for influential sets: python benchmarks/bench_search.py (about seven minutes)."""
 
 import time
 from math import comb

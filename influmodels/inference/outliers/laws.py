@@ -56,10 +56,7 @@ class ShiftLaw:
         """The p-values of single shifts, from their studentized sizes."""
         if self.df is None or self.df_denom is None:
             return two_sided_p(student, None)
-        if self.width == 1:
-            return _t_tail(student, self.df)
-        ratio = student**2 * (self.df_denom / self.df / self.width)
-        return np.asarray(scipy.special.fdtrc(self.width, self.df_denom, ratio))
+        return f_tail(student**2 / self.df, self.width, int(self.df_denom))
 
     def detectable(self, alpha: float) -> float:
         """The size of a single shift, in true standard errors, that is found with `POWER`."""
@@ -99,6 +96,19 @@ def adjust(pvalues: Floats, method: str, alpha: float) -> Floats:
         with np.errstate(divide="ignore"):  # a p-value of exactly 1
             adjusted[tested] = multipletests(pvalues[tested], alpha, method)[1]
     return adjusted
+
+
+def f_tail(odds: Floats, df_num: int, df_denom: int) -> Floats:
+    """P(F > odds · df_denom/df_num), as a t tail plus a positive term for every two of df_num."""
+    odds = np.minimum(odds, 1e300)
+    a, first = df_denom / 2, df_num % 2 / 2
+    tail = _t_tail(np.sqrt(odds) * np.sqrt(df_denom), df_denom) if first else np.zeros(odds.shape)
+    log_total, log_odds = np.log1p(odds), np.log(np.maximum(odds, 1e-300))
+    size = np.log(scipy.special.poch(a, first)) - scipy.special.gammaln(first + 1)
+    for b in np.arange(first, df_num / 2):
+        tail += np.exp(size + b * log_odds - (a + b) * log_total)
+        size += np.log((a + b) / (b + 1))
+    return np.asarray(np.minimum(tail, 1.0))
 
 
 def _t_tail(t: Floats, df: int) -> Floats:
