@@ -158,3 +158,9 @@ def test_messages_point_the_way():
     summary = im.gls("y ~ x", B).fit(cov_type="HC1").influence().summary()
     assert "HC1 standard errors" in " ".join(summary.findings)
     assert "not the HC1 one" in " ".join(summary.notes)
+
+
+def test_small_moves_of_a_huge_intercept_are_not_rounding():
+    near, far = (im.gls("y ~ x", B.assign(y=B.y + shift)).fit() for shift in (0, 1e15))
+    expected = near.influence().local("Intercept").direction
+    assert_allclose(far.influence().local("Intercept").direction, expected)

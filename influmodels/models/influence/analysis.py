@@ -19,6 +19,7 @@ from influmodels.engine.search import best_sets
 from influmodels.engine.search.objective import Ranking
 from influmodels.engine.units import Units
 from influmodels.estimators.protocol import Status
+from influmodels.estimators.scatter import ScatterEstimator
 from influmodels.models.base import Results
 from influmodels.models.influence.cut_off import CutOff, cut_off_for
 
@@ -78,7 +79,9 @@ class Analysis:
 
     def is_rounding(self, moves: Floats, target: int) -> bool:
         """Whether these moves leave a parameter where it is, as a constraint or symmetry does."""
-        limit = 1e-14 * abs(self.estimator.params[target])
+        # A regression's moves are computed directly, so there even tiny ones are real.
+        noise = 1e-14 if isinstance(self.estimator, ScatterEstimator) else 0.0
+        limit = noise * abs(self.estimator.params[target])
         return bool(moves.size and np.abs(moves).max() <= limit)
 
     def target(self, label: Any) -> int:
