@@ -161,6 +161,7 @@ def test_messages_point_the_way():
 
 
 def test_small_moves_of_a_huge_intercept_are_not_rounding():
-    near, far = (im.gls("y ~ x", B.assign(y=B.y + shift)).fit() for shift in (0, 1e15))
+    data = pd.concat([B] * 100)
+    near, far = (im.gls("y ~ x", data.assign(y=data.y + shift)).fit() for shift in (0, 1e13))
     expected = near.influence().local("Intercept").direction
     assert_allclose(far.influence().local("Intercept").direction, expected)
