@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,13 +45,19 @@ def get_column(frame: pd.DataFrame, name: str, argument: str = "The formula") ->
         return column
     found = [j for j, key in enumerate(frame.columns) if str(key) == name]
     if not found:
-        raise InflumodelsError(
-            f"{argument} names {name!r}, which is not a column of the data. "
-            + suggestion(name, frame.columns)
-        )
+        raise unknown_column(name, frame.columns, argument)
     if len(found) > 1:
         raise InflumodelsError(f"The data have {len(found)} columns named {name!r}. Rename them.")
     return frame.iloc[:, found[0]]
+
+
+def unknown_column(
+    name: str, columns: Iterable[object], argument: str = "The formula"
+) -> InflumodelsError:
+    return InflumodelsError(
+        f"{argument} names {name!r}, which is not a column of the data. "
+        + suggestion(name, columns)
+    )
 
 
 def plain(column: pd.Series) -> pd.Series:

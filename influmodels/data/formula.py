@@ -12,7 +12,7 @@ import patsy
 from influmodels._errors import InflumodelsError
 from influmodels._types import Bools, Ints
 from influmodels.data import syntax
-from influmodels.data.columns import get_column, holds_numbers, numeric, plain
+from influmodels.data.columns import get_column, holds_numbers, numeric, plain, unknown_column
 from influmodels.data.namespace import PortableScope, look_up
 
 # By alias or variable name: Series, or arrays and frames from the caller's scope.
@@ -131,8 +131,7 @@ class Formula:
             per_row = _has_rows(value, len(frame)) and name not in syntax.option_names(code)
             if value is None or (name == code and not per_row):
                 dotted = re.search(rf"(?<![\w.]){re.escape(name)}[\w.]*", code)
-                known = [str(key) for key in frame.columns]
-                raise syntax.unknown_column(dotted[0] if dotted else name, known)
+                raise unknown_column(dotted[0] if dotted else name, frame.columns)
             if per_row:
                 self._outside[name] = _by_row(value, frame.index, name)
             else:

@@ -10,7 +10,8 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from influmodels._errors import InflumodelsError, suggestion
+from influmodels._errors import InflumodelsError
+from influmodels.data.columns import unknown_column
 
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _TOKEN = re.compile(
@@ -193,13 +194,6 @@ def _known(name: str, columns: Collection[str], alias: Callable[[str], str]) -> 
     if name not in columns:
         raise unknown_column(name, columns)
     return alias(name)
-
-
-def unknown_column(name: str, columns: Collection[str]) -> InflumodelsError:
-    return InflumodelsError(
-        f"The formula names {name!r}, which is not a column of the data. "
-        + suggestion(name, columns)
-    )
 
 
 def _called(node: ast.AST) -> str | None:

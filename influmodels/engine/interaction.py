@@ -22,6 +22,10 @@ class SampleInteraction:
 
     def values(self, pairs: Ints) -> Floats:
         joint = self.deletions.evaluate(pairs, slice(self.target, self.target + 1)).change[:, 0]
+        return self.given(pairs, joint)
+
+    def given(self, pairs: Ints, joint: Floats) -> Floats:
+        """The values of pairs whose joint changes are already known."""
         n = self.deletions.units.count
         return np.asarray((n - 1) ** 2 * (self.single_changes[pairs].sum(axis=1) - joint))
 

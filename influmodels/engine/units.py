@@ -25,6 +25,11 @@ class Units:
         """The rows of one set of units, ascending."""
         return np.sort(units) if self.codes is None else np.flatnonzero(np.isin(self.codes, units))
 
+    def rows_without(self, units: Ints) -> Ints:
+        """The rows that deleting these units leaves."""
+        n = self.count if self.codes is None else len(self.codes)
+        return np.delete(np.arange(n), self.rows(units))
+
     def as_rows(self, sets: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Sets of units as rectangular arrays of rows, each with the lines of `sets` it holds."""
         if self.codes is None:

@@ -159,6 +159,12 @@ def column_norms(values: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("ij,ij->j", values, values)))
 
 
+def to_correlation(covariance: Floats) -> Floats:
+    """Scaled to a unit diagonal; leading axes are batches."""
+    sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    return np.asarray(covariance / sd[..., :, None] / sd[..., None, :])
+
+
 def _qr(columns: Floats) -> tuple[Floats, Floats]:
     """Householder QR that takes over the array."""
     q, r = linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.basis import to_correlation
 from influmodels.estimators.jet import Jet
 from influmodels.estimators.linear_fit import LinearFit, decorrelate, fit_linear
 from influmodels.estimators.moments import MomentEstimator
@@ -108,7 +109,7 @@ class SeparableLinear(LinearEstimator):
         across = np.swapaxes(q, 1, 2)
         size, k = q.shape[1:]
         if self.noise.correlated:
-            kept = self._partial_correlations(rows) - q @ across
+            kept = to_correlation(self.noise.precision_blocks(rows)) - q @ across
             singular = np.linalg.eigvalsh(kept)[:, 0] < CANCELLATION
         else:
             singular = cancels(q)
@@ -177,11 +178,6 @@ class SeparableLinear(LinearEstimator):
     def _to_params(self, moved: Floats) -> Floats:
         lines = np.swapaxes(moved, 1, 2).reshape(-1, moved.shape[1])
         return np.asarray(lines @ self.fit.to_coef.T).reshape(len(moved), -1)
-
-    def _partial_correlations(self, rows: Ints) -> Floats:
-        block = self.noise.precision_blocks(rows)
-        spread = np.sqrt(np.diagonal(block, axis1=1, axis2=2))
-        return np.asarray(block / spread[:, :, None] / spread[:, None, :])
 
     @cached_property
     def _nearly_all_rss(self) -> Floats:

@@ -8,6 +8,7 @@ from scipy import linalg
 
 from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Floats, Ints
+from influmodels.estimators.basis import to_correlation
 from influmodels.estimators.jet import Jet, concatenate, eigenpairs
 from influmodels.estimators.protocol import Deleted, Scheme, Status
 from influmodels.estimators.scatter import (
@@ -17,7 +18,6 @@ from influmodels.estimators.scatter import (
     largest_positive,
     moved_columns,
     tied,
-    to_correlation,
 )
 
 

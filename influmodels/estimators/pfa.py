@@ -9,7 +9,7 @@ import numpy as np
 
 from influmodels._errors import InflumodelsError, counted, listing
 from influmodels._types import Floats, Ints
-from influmodels.estimators.basis import column_norms
+from influmodels.estimators.basis import column_norms, to_correlation
 from influmodels.estimators.factor_solver import FactorSolution, scaled_hessian, solve_factors
 from influmodels.estimators.jet import Jet, concatenate, eigenpairs
 from influmodels.estimators.protocol import CANCELLATION, Deleted, Status, Unconverged, outer_sums
@@ -20,7 +20,6 @@ from influmodels.estimators.scatter import (
     largest_positive,
     moved_columns,
     tied,
-    to_correlation,
 )
 
 # A warm start that moves a uniqueness by this share of its variance may be in another basin.

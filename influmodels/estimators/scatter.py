@@ -205,11 +205,6 @@ class ScatterEstimator(MomentEstimator):
         return np.asarray(self.problem.consistency * count / (count - self.problem.ddof))
 
 
-def to_correlation(covariance: Floats) -> Floats:
-    sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
-    return np.asarray(covariance / sd[..., :, None] / sd[..., None, :])
-
-
 def largest_positive(columns: Floats) -> Floats:
     """The columns, each signed so that its largest entry (the first, if tied) is positive."""
     size = np.abs(columns)

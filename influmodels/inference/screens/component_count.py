@@ -8,9 +8,9 @@ import scipy
 
 from influmodels._types import Bools, Floats, Ints
 from influmodels.engine.reversal import Conclusion
+from influmodels.estimators.basis import to_correlation
 from influmodels.estimators.pca import PrincipalComponents
 from influmodels.estimators.protocol import CANCELLATION
-from influmodels.estimators.scatter import to_correlation
 from influmodels.inference.equal_roots import equality_tests
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from influmodels._types import Bools, Floats, Ints
+from influmodels.estimators.basis import to_correlation
 from influmodels.estimators.linear import SeparableLinear
 from influmodels.estimators.linear_fit import LinearFit, decorrelate, given_root
 from influmodels.estimators.noise import RowNoise
@@ -114,9 +115,7 @@ class SeparableScreen(Screen):
 
     def partial_correlations(self, rows: Ints) -> Floats:
         """K + H for each set: the identity, unless the rows are correlated."""
-        blocks = self.estimator.noise.precision_blocks(rows)
-        spread = np.sqrt(np.einsum("bii->bi", blocks))
-        return np.asarray(blocks / spread[:, :, None] / spread[:, None, :])
+        return to_correlation(self.estimator.noise.precision_blocks(rows))
 
     def _after(self, gone: Ints) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """The inverse Gram matrix, the fit's move, and by row the reach, residual and gain."""

@@ -10,6 +10,7 @@ from scipy import linalg
 
 from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Bools, Floats
+from influmodels.estimators.basis import to_correlation
 from influmodels.inference.variance.components import Components
 from influmodels.inference.variance.family import Precision, regular_root
 
@@ -79,7 +80,7 @@ def require_separable(point: Point, names: Sequence[str]) -> None:
             f"The residuals say nothing about {named(names, hidden)}: the model's terms absorb "
             "that variation. Drop the component, or the term that fits the same rows."
         )
-    values, vectors = np.linalg.eigh(correlations(information))
+    values, vectors = np.linalg.eigh(to_correlation(information))
     if values[0] < _INSEPARABLE:
         involved = (np.abs(vectors[:, values < _INSEPARABLE]) > 1e-4).any(axis=1)
         raise InflumodelsError(
@@ -115,11 +116,6 @@ def further_starts(model: Components) -> list[Point]:
     return [point for line in factors if (point := point_at(model, model.neutral * line))]
 
 
-def correlations(matrix: Floats) -> Floats:
-    spread = np.sqrt(np.diag(matrix))
-    return np.asarray(matrix / np.outer(spread, spread))
-
-
 def _climb(start: Point) -> Estimate | None:
     """MINQUE steps held to θ ≥ 0 and searched along; near the top, Newton's faster ones."""
     model, best, before = start.model, None, np.inf
@@ -150,7 +146,7 @@ def _target(point: Point, curvature: Floats, free: Bools) -> Floats | None:
     from scipy.optimize import lsq_linear
 
     curvature, theta = curvature[np.ix_(free, free)], point.theta[free]
-    if np.diag(curvature).min() <= 0 or (root := regular_root(correlations(curvature))) is None:
+    if np.diag(curvature).min() <= 0 or (root := regular_root(to_correlation(curvature))) is None:
         return None
     spread = np.sqrt(np.diag(curvature))
     slope = (point.observed[0] - point.traces[0])[free] / spread
@@ -178,7 +174,7 @@ def _search(point: Point, target: Floats, trust: bool) -> Point | None:
 def _inverse(information: Floats) -> Floats | None:
     if not np.diag(information).min() > 0:
         return None
-    if (root := regular_root(correlations(information))) is None:
+    if (root := regular_root(to_correlation(information))) is None:
         return None
     half = linalg.solve_triangular(root, np.diag(np.diag(information) ** -0.5), lower=True)
     return np.asarray(half.T @ half)

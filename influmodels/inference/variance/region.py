@@ -16,13 +16,14 @@ from scipy import linalg
 from influmodels._errors import InflumodelsError
 from influmodels._limits import require_memory
 from influmodels._types import Floats, Ints
+from influmodels.estimators.basis import to_correlation
 from influmodels.estimators.grouped_noise import NotDefinite
 from influmodels.estimators.linear_fit import LinearFit
 from influmodels.inference.outliers.residual_space import ResidualSpace
 from influmodels.inference.variance.chi_square_sum import ChiSquareSum, weighted_tail
 from influmodels.inference.variance.family import Family, Precision, inverse_of_root, regular_root
 from influmodels.inference.variance.grouped import GroupedFamily
-from influmodels.inference.variance.minque import Point, correlations
+from influmodels.inference.variance.minque import Point
 
 _LANCZOS_STEPS = 80
 
@@ -134,7 +135,7 @@ class Region:
         spread = self.statistic.spread
         if not np.diag(spread).min() > 0:
             return False
-        values, vectors = np.linalg.eigh(correlations(spread))
+        values, vectors = np.linalg.eigh(to_correlation(spread))
         drift = vectors.T @ (self.statistic.drift / np.sqrt(np.diag(spread)))
         return bool(values[0] > 1e-11 and drift**2 @ (1 / values) < self.t**2 * (1 - 1e-9))
 
@@ -143,7 +144,7 @@ class Region:
         a, c, d = self.statistic.drift, self.t**2 * self.statistic.spread, centre - self.assumed
         if not shape.any():
             return bool(self.excess(centre) <= 0)
-        root = np.sqrt(np.diag(shape))[:, None] * np.linalg.cholesky(correlations(shape))
+        root = np.sqrt(np.diag(shape))[:, None] * np.linalg.cholesky(to_correlation(shape))
         room, tilt = self.delta - a @ d, root.T @ a
         if room < np.linalg.norm(tilt):
             return False

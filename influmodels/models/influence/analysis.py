@@ -188,6 +188,11 @@ class Analysis:
                 "tied or zero, so the changes of their loadings are undefined (NaN)."
             )
 
+    def warn_of_swapped_sets(self, sets: Ints, found: Outcomes, target: slice) -> None:
+        if found.swapped.any():
+            subject = listing(self.set_columns(sets[found.swapped[:, 0]])["rows"], 4)
+            warn(self.swap_note(subject, np.ones(1, bool), target))
+
     def warn_of_left_out(self, ranking: Ranking) -> None:
         if ranking.undefined:
             bound = "" if ranking.exact.all() else "At least "

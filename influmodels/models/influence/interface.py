@@ -98,7 +98,7 @@ class Influence:
         analysis = self._analysis
         units = analysis.chosen(rows, positions)
         subject = f"{analysis.noun} {listing(analysis.labels[units])}"
-        keep = np.delete(np.arange(analysis.estimator.n), analysis.units.rows(units))
+        keep = analysis.units.rows_without(units)
         try:
             if not len(keep):
                 raise InflumodelsError("No rows are left.")
@@ -191,9 +191,7 @@ class Influence:
         frame, found = analysis.ranked(measure, ranking)
         if measure.target is not None and analysis.is_rounding(found.change, measure.target):
             warn("No deletion moves this estimate beyond rounding, so the ranking is arbitrary.")
-        if found.swapped.any():
-            subject = listing(frame["rows"][found.swapped[:, 0]], 4)
-            warn(analysis.swap_note(subject, np.ones(1, bool), measure.columns))
+        analysis.warn_of_swapped_sets(ranking.sets, found, measure.columns)
         return frame
 
     @known_keywords
@@ -275,11 +273,9 @@ class Influence:
                 pairs.objective(), 2, top=top, time_limit=_TIME_LIMIT, n_jobs=None, progress=None
             )
             analysis.warn_of_left_out(ranking)
-            values = pairs.values(ranking.sets)
-            swapped = analysis.deletions.evaluate(ranking.sets, only).swapped[:, 0]
-            if swapped.any():
-                subject = listing(analysis.set_columns(ranking.sets[swapped])["rows"], 4)
-                warn(analysis.swap_note(subject, np.ones(1, bool), only))
+            found = analysis.deletions.evaluate(ranking.sets, only)
+            values = pairs.given(ranking.sets, found.change[:, 0])
+            analysis.warn_of_swapped_sets(ranking.sets, found, only)
         columns = analysis.set_columns(ranking.sets)
         return pd.DataFrame({**columns, "value": values, "exact": ranking.exact})
 

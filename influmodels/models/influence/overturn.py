@@ -108,7 +108,7 @@ class Overturn(Summarised):
             knots = np.union1d(np.rint(crowded).astype(np.intp), steps[:4])
         values = []
         for count in knots:
-            keep = np.delete(np.arange(full.nobs), context.units.rows(context.order[:count]))
+            keep = context.units.rows_without(context.order[:count])
             try:
                 refit = full._without(keep, full._estimator.refit(keep))
                 values.append(context.question.tracked(refit, self.results))
@@ -134,7 +134,7 @@ def find_overturn(analysis: Analysis, target: Any, what: str | None, alpha: floa
     if found.refit is None:
         return Overturn(None, None, None, None, None, found.lower_bound, found.exact, None, context)
     positions = np.sort(order)
-    keep = np.delete(np.arange(analysis.estimator.n), units.rows(positions))
+    keep = units.rows_without(positions)
     results = question.results_of(found.refit, keep)
     return Overturn(
         tuple(analysis.labels[positions].tolist()),
