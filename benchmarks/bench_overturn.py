@@ -5,9 +5,9 @@ import pandas as pd
 from harness import regression_data, report, seconds
 
 import influmodels as im
-from influmodels.engine.reversal.strategy import enumerate_smaller, explore
-from influmodels.engine.reversal.trials import Trials
-from influmodels.models.influence.overturn_questions import pose
+from influmodels.engine.overturn.strategy import enumerate_smaller, explore
+from influmodels.engine.overturn.trials import Trials
+from influmodels.results.coefficient_question import pose
 
 QUESTIONS = [("sign", "nonrobust"), *(("significance", c) for c in ("nonrobust", "HC1", "HC3"))]
 

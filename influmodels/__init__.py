@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from influmodels import datasets
     from influmodels._errors import InflumodelsError, InflumodelsWarning
+    from influmodels.adapters.from_statsmodels import influence
     from influmodels.data.constraints import Constraint
-    from influmodels.data.files import read_table
-    from influmodels.models.components.pca import PCA, pca
-    from influmodels.models.components.pfa import PFA, pfa
-    from influmodels.models.from_statsmodels import influence
+    from influmodels.files import read_table
     from influmodels.models.linear.model import GLS, MVOLS, gls, mvols
-    from influmodels.models.tls import TLS, tls
+    from influmodels.models.pca.model import PCA, pca
+    from influmodels.models.pfa.model import PFA, pfa
+    from influmodels.models.tls.model import TLS, tls
 
 __version__ = "1.0.0"
 
@@ -42,12 +42,12 @@ __all__ = [
 _HOMES = {
     "_errors": ("InflumodelsError", "InflumodelsWarning"),
     "data.constraints": ("Constraint",),
-    "data.files": ("read_table",),
-    "models.components.pca": ("PCA", "pca"),
-    "models.components.pfa": ("PFA", "pfa"),
-    "models.from_statsmodels": ("influence",),
+    "files": ("read_table",),
+    "models.pca.model": ("PCA", "pca"),
+    "models.pfa.model": ("PFA", "pfa"),
+    "adapters.from_statsmodels": ("influence",),
     "models.linear.model": ("GLS", "MVOLS", "gls", "mvols"),
-    "models.tls": ("TLS", "tls"),
+    "models.tls.model": ("TLS", "tls"),
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

@@ -8,8 +8,8 @@ import numpy as np
 from influmodels._errors import InflumodelsError
 from influmodels._limits import batches, require_memory
 from influmodels._types import Bools, Floats, Ints
-from influmodels.engine.units import Units
-from influmodels.estimators.protocol import Deleted, Estimator, Status, Unconverged
+from influmodels.algebra.units import Units
+from influmodels.engine.protocol import Deleted, Estimator, Status, Unconverged
 
 ALL = slice(None)
 _CACHED_REFITS = 4

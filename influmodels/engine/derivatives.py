@@ -5,9 +5,9 @@ from scipy import linalg
 
 from influmodels._limits import batches, require_memory
 from influmodels._types import Floats
-from influmodels.engine.units import Units
-from influmodels.estimators.protocol import Estimator, Hessian, Scheme
-from influmodels.estimators.scatter import largest_positive
+from influmodels.algebra.basis import largest_positive
+from influmodels.algebra.units import Units
+from influmodels.engine.protocol import Estimator, Hessian, Scheme
 
 
 def gradient(estimator: Estimator, units: Units, scheme: Scheme, target: int | None) -> Floats:

@@ -1,1 +1,1 @@
-"""The public models, results and influence objects, which attach the labels."""
+"""One folder for each model."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from influmodels._errors import InflumodelsError, show
-from influmodels.reporting._labels import display_width, label_text
+from influmodels.reporting.labels import display_width, label_text
 
 _PVALUE_NAMES = frozenset({"P>|t|", "P>|z|", "pvalue", "unadj_p"})
 _FEWEST_DECIMALS, _MOST_DECIMALS = 4, 6

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from influmodels.reporting._cells import is_missing, is_number
-from influmodels.reporting._labels import label_with_breaks
+from influmodels.reporting.labels import label_with_breaks
 
 
 def render(parts: Iterable[Sequence[Sequence[object]]]) -> str:

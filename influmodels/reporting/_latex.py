@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import zip_longest
 
 from influmodels.reporting._cells import Column, Sheet
-from influmodels.reporting._labels import display_width
+from influmodels.reporting.labels import display_width
 
 # A tabular neither wraps nor breaks, so it is cut to what fits a page of the article class.
 _PAGE_CHARACTERS, _PAGE_ROWS, _LONG_CELL = 76, 40, 50

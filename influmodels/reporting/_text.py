@@ -4,7 +4,7 @@ import textwrap
 from itertools import zip_longest
 
 from influmodels.reporting._cells import Column, Sheet
-from influmodels.reporting._labels import display_width
+from influmodels.reporting.labels import display_width
 
 _USUAL_WIDTH, _MOST_WIDTH = 78, 100
 _GAP, _WIDEST_GAP = 2, 8

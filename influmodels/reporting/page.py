@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from influmodels._errors import InflumodelsError
-from influmodels.reporting._labels import sentence_text
+from influmodels.reporting.labels import sentence_text
 from influmodels.reporting.summary import Summary
 
 if TYPE_CHECKING:

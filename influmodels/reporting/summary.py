@@ -7,7 +7,7 @@ import pandas as pd
 
 from influmodels.reporting import _csv, _html, _latex, _text
 from influmodels.reporting._cells import Sheet, cell_text, grid_of
-from influmodels.reporting._labels import label_text, sentence_text
+from influmodels.reporting.labels import label_text, sentence_text
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import pytest
 
 import influmodels as im
 from influmodels.cli import demo
-from influmodels.models.base import Results
+from influmodels.results.base import Results
 
 MODELS = ["gls", "mvols", "tls", "pca", "pfa"]
 MANUAL = (Path(__file__).parents[2] / "docs" / "cli.md").read_text(encoding="utf-8")

@@ -1,6 +1,6 @@
 import pytest
 
-from influmodels.data.files import read_table
+from influmodels.files import read_table
 
 
 @pytest.fixture(scope="session")

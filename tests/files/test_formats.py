@@ -13,7 +13,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from influmodels._errors import InflumodelsError, InflumodelsWarning
-from influmodels.data.files import read_table, typed
+from influmodels.files import read_table, typed
 
 STATES = pd.read_csv(Path(__file__).parents[2] / "datasets" / "state_x77.csv")
 XLS = Path(__file__).with_name("trial.xls")

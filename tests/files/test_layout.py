@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from influmodels._errors import InflumodelsError, InflumodelsWarning
-from influmodels.data.files import read_table
+from influmodels.files import read_table
 
 DATASETS = sorted((Path(__file__).parents[2] / "datasets").glob("*.csv"))
 CLEAN = "site,n,y\nOld Mill,1,2.5\nFord,2,-0.25\nWeir,4,7\n"

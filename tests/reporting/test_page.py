@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 from influmodels._errors import InflumodelsError
+from influmodels.models.pca.plots import scree
 from influmodels.reporting import plots
 from influmodels.reporting.page import Chart, write_page
 from influmodels.reporting.summary import Summary, Table
@@ -55,7 +56,7 @@ def test_chart_labels_are_text(page):
 
 
 def test_matplotlib_is_left_alone_and_its_style_ignored(tmp_path):
-    charts = [Chart("c", lambda ax: plots.scree(pd.Series([2.0, 1]), kept=1, ax=ax))]
+    charts = [Chart("c", lambda ax: scree(pd.Series([2.0, 1]), kept=1, ax=ax))]
     usual = plain_page(tmp_path / "a.html", charts).read_bytes()
     with matplotlib.rc_context({"text.color": "white", "font.size": 30}):
         before = plt.get_fignums(), matplotlib.get_backend(), dict(matplotlib.rcParams)

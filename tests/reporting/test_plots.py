@@ -11,6 +11,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from influmodels._errors import InflumodelsError
+from influmodels.models.linear.variance.plots import insensitivity_interval, insensitivity_region
+from influmodels.models.pca.plots import outlier_map, scree
 from influmodels.reporting import plots
 
 # Read as mathematics, this would fail to draw.
@@ -62,7 +64,7 @@ def region(excess, ax, **changes):
         "confidence": np.array([[0.9, -0.3], [-0.3, 0.4]]),
         "tolerances": np.array([[0.5, 1.5], [0.5, 1.5]]),
     }
-    return plots.insensitivity_region(excess, ax=ax, **(arguments | changes))
+    return insensitivity_region(excess, ax=ax, **(arguments | changes))
 
 
 def awkward_plots():
@@ -80,12 +82,12 @@ def awkward_plots():
         "pairs": lambda ax: plots.pair_map(pairs, label=NOT_MATHS, signed=False, ax=ax),
         "curvature": lambda ax: plots.curvature_directions(both, [1, -1], target=NOT_MATHS, ax=ax),
         "path": lambda ax: plots.overturn_path(y[:11], ylabel=NOT_MATHS, threshold=0, ax=ax),
-        "scree": lambda ax: plots.scree(y.sort_values(ascending=False), kept=2, ax=ax),
-        "outliers": lambda ax: plots.outlier_map(
+        "scree": lambda ax: scree(y.sort_values(ascending=False), kept=2, ax=ax),
+        "outliers": lambda ax: outlier_map(
             x, y, x > 2, score_cutoff=2, orthogonal_cutoff=None, ax=ax
         ),
         "region": lambda ax: region(disc(0.5), ax),
-        "interval": lambda ax: plots.insensitivity_interval(
+        "interval": lambda ax: insensitivity_interval(
             name=NOT_MATHS, assumed=1, lower=0, upper=np.inf, estimate=-1, half_width=2, ax=ax
         ),
     }
@@ -168,7 +170,7 @@ def test_little_or_nothing_to_draw(values):
     axes = figure.subplots(2, 2).ravel()
     plots.by_row(s, ylabel="y", limit=np.nan, ax=axes[0])
     plots.leverage_residual(s, s, s, ylabel="y", ax=axes[1])
-    plots.outlier_map(s, s, s > 0, score_cutoff=None, orthogonal_cutoff=0.0, ax=axes[2])
+    outlier_map(s, s, s > 0, score_cutoff=None, orthogonal_cutoff=0.0, ax=axes[2])
     plots.overturn_path(s, ylabel="y", threshold=0, ax=axes[3])
     figure.draw_without_rendering()
     assert labels(axes[0]) == (["0"] if values == [1.0] else [])
@@ -202,7 +204,7 @@ def test_a_long_path_names_its_last_and_first_removals(ax):
 
 def test_outlier_map_labels_only_outliers_by_distance_over_cutoff(ax):
     x, y = pd.Series([1.0, 30, 1, 9], list("abcd")), pd.Series([0.1, 0.1, 5, 0.1], list("abcd"))
-    plots.outlier_map(x, y, (x > 10) | (y > 1), score_cutoff=10, orthogonal_cutoff=1, ax=ax)
+    outlier_map(x, y, (x > 10) | (y > 1), score_cutoff=10, orthogonal_cutoff=1, ax=ax)
     assert labels(ax) == ["c", "b"]
 
 
@@ -231,7 +233,7 @@ def test_bad_input_is_refused_before_a_figure_opens():
     with pytest.raises(InflumodelsError, match="against has 1"):
         plots.by_row(s, ylabel="y", against=s[:1])
     with pytest.raises(InflumodelsError, match="one Matplotlib Axes"):
-        plots.scree(s, kept=1, ax=Figure())
+        scree(s, kept=1, ax=Figure())
     with pytest.raises(InflumodelsError, match="square"):
         plots.pair_map(s.to_frame(), label="", signed=True)
     with pytest.raises(InflumodelsError, match="2 directions"):

@@ -7,8 +7,8 @@ from scipy import linalg
 
 from influmodels._checks import known_keywords
 from influmodels._errors import InflumodelsError
-from influmodels.models.outliers.methods import OutlierTests
-from influmodels.models.variance.methods import VarianceEstimation
+from influmodels.models.linear.outliers.methods import OutlierTests
+from influmodels.models.linear.variance.methods import VarianceEstimation
 from influmodels.reporting.summary import Summary
 
 

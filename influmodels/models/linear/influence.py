@@ -10,16 +10,16 @@ from scipy import linalg
 from influmodels._checks import finite_array, known_keywords
 from influmodels._errors import InflumodelsError
 from influmodels._types import Floats, Ints
+from influmodels.algebra.basis import column_norms
+from influmodels.algebra.covariance import CovarianceType
+from influmodels.algebra.noise import RowNoise
 from influmodels.data.rowwise import matrix_lines
-from influmodels.estimators.basis import column_norms
-from influmodels.estimators.linear import SeparableLinear, linear_estimator
-from influmodels.estimators.linear_fit import fit_linear
-from influmodels.estimators.linear_rows import leverages, studentized
-from influmodels.estimators.noise import RowNoise
-from influmodels.estimators.protocol import Status
-from influmodels.inference.covariance import CovarianceType
-from influmodels.models.influence.interface import Influence
-from influmodels.models.influence.results import Deletion
+from influmodels.diagnostics.influence import Influence
+from influmodels.diagnostics.results import Deletion
+from influmodels.engine.protocol import Status
+from influmodels.models.linear.maths.estimator import SeparableLinear, linear_estimator
+from influmodels.models.linear.maths.fit import fit_linear
+from influmodels.models.linear.maths.rows import leverages, studentized
 from influmodels.models.linear.results import LinearResults
 
 

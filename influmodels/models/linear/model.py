@@ -9,16 +9,17 @@ import pandas as pd
 from influmodels._checks import choice, cholesky, flag, known_keywords, positive
 from influmodels._errors import InflumodelsError, listing, suggestion
 from influmodels._types import Floats
+from influmodels.algebra.basis import too_few_rows
+from influmodels.algebra.covariance import HETEROSKEDASTIC, CovarianceType
+from influmodels.algebra.noise import RowNoise
 from influmodels.data import sample as samples
 from influmodels.data.matrices import over_names, read_sigma
 from influmodels.data.rowwise import group_codes
-from influmodels.estimators.linear import LinearEstimator, linear_estimator
-from influmodels.estimators.linear_fit import LinearProblem, fit_linear, too_few_rows
-from influmodels.estimators.noise import RowNoise
-from influmodels.inference.covariance import HETEROSKEDASTIC, CovarianceType
 from influmodels.models.linear.gls_results import GLSResults
+from influmodels.models.linear.maths.estimator import LinearEstimator, linear_estimator
+from influmodels.models.linear.maths.fit import LinearProblem, fit_linear
 from influmodels.models.linear.mvols_results import MVOLSResults
-from influmodels.models.regression import RegressionModel
+from influmodels.results.regression import RegressionModel
 
 _CLUSTER_OPTIONS = ("groups", "use_correction", "df_correction")
 

@@ -7,13 +7,13 @@ import pandas as pd
 
 from influmodels._errors import InflumodelsError, listing, warn
 from influmodels._types import Floats
+from influmodels.algebra.basis import RankDeficient, orthogonalise
+from influmodels.algebra.hypotheses import Untestable, departure, split_bilinear
+from influmodels.algebra.noise import RowNoise
 from influmodels.data.encoder import Term
 from influmodels.data.sample import Sample
-from influmodels.estimators.basis import RankDeficient, orthogonalise
-from influmodels.estimators.linear_fit import LinearFit
-from influmodels.estimators.noise import RowNoise
-from influmodels.inference.hypotheses import Untestable, departure, split_bilinear
-from influmodels.inference.manova import STATISTICS, manova_statistics
+from influmodels.models.linear.maths.fit import LinearFit
+from influmodels.models.linear.maths.manova import STATISTICS, manova_statistics
 
 if TYPE_CHECKING:
     from influmodels.models.linear.mvols_results import MVOLSResults

@@ -8,8 +8,8 @@ import pandas as pd
 from influmodels._checks import choice, known_keywords
 from influmodels._types import Floats
 from influmodels.models.linear.multivariate_tests import multivariate_tests
-from influmodels.models.outliers.methods import OutlierTests
-from influmodels.models.variance.methods import VarianceEstimation
+from influmodels.models.linear.outliers.methods import OutlierTests
+from influmodels.models.linear.variance.methods import VarianceEstimation
 from influmodels.reporting.summary import Summary, Table
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from influmodels._checks import known_keywords, positive, probability
+from influmodels.algebra.covariance import Covariance
+from influmodels.algebra.hypotheses import critical_value
 from influmodels.data.columns import as_frame
 from influmodels.data.rowwise import non_negative, per_row
-from influmodels.inference.covariance import Covariance
-from influmodels.inference.hypotheses import critical_value
 
 if TYPE_CHECKING:
     from influmodels.models.linear.results import LinearResults

@@ -8,21 +8,22 @@ import numpy as np
 from influmodels._checks import known_keywords
 from influmodels._errors import InflumodelsError, listing, warn
 from influmodels._types import Floats, Ints
-from influmodels.estimators.basis import (
+from influmodels.algebra.basis import (
     column_norms,
     constant_column,
     orthogonalise,
     spans_constant,
 )
-from influmodels.estimators.linear import LinearEstimator, SeparableLinear
-from influmodels.estimators.linear_fit import LinearFit, decorrelate, residual_root
-from influmodels.estimators.linear_rows import RowFit, leverages, row_fit
-from influmodels.inference.covariance import Covariance, linear_covariance
+from influmodels.algebra.covariance import Covariance
+from influmodels.models.linear.maths.covariance import linear_covariance
+from influmodels.models.linear.maths.estimator import LinearEstimator, SeparableLinear
+from influmodels.models.linear.maths.fit import LinearFit, decorrelate, residual_root
+from influmodels.models.linear.maths.rows import RowFit, leverages, row_fit
 from influmodels.models.linear.prediction import Prediction, predict_with_errors
-from influmodels.models.regression import RegressionResults
+from influmodels.results.regression import RegressionResults
 
 if TYPE_CHECKING:
-    from influmodels.models.influence.interface import Influence
+    from influmodels.diagnostics.influence import Influence
 
 
 class LinearResults(RegressionResults):

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from influmodels._errors import InflumodelsError
 from influmodels._types import Floats
-from influmodels.reporting.plots import _ticks
-from influmodels.reporting.plots._callouts import call_out
-from influmodels.reporting.plots._canvas import (
+from influmodels.reporting.plots import ticks
+from influmodels.reporting.plots.callouts import call_out
+from influmodels.reporting.plots.canvas import (
     BULK,
     DASHED,
     GUIDE,
@@ -47,11 +47,11 @@ def by_row(
     """
     y = numbers(values)
     if against is None:
-        along = _ticks.of_rows(values.index)
+        along = ticks.of_rows(values.index)
         xlabel = tuple(name for name in values.index.names if name is not None) or "row"
     else:
         require_same_length(values=values, against=against)
-        along, xlabel = _ticks.of_variable(against), against.name
+        along, xlabel = ticks.of_variable(against), against.name
     x = along.x
     drawn = np.isfinite(x) & np.isfinite(y)
     size = np.where(drawn, np.abs(y), np.nan)
@@ -105,7 +105,7 @@ def leverage_residual(
         entries["largest distances"] = ax.scatter(
             x[ringed], y[ringed], s=areas, facecolors="none", edgecolors=NOTABLE, zorder=2.5
         )
-    _ticks.number_ticks(ax, x)
+    ticks.number_ticks(ax, x)
     add_legend(ax, entries, left_out(leverage.index, drawn))
     call_out(ax, x, y, leverage.index, pd.unique(np.concatenate([ringed, *extremes])), gap=8)
     return figure_of(ax)
@@ -135,7 +135,7 @@ def curvature_directions(
     ax.axvline(0, color=GUIDE, linewidth=0.6, zorder=1)
     cloud(ax, x, y, drawn & ~notable)
     marks = cloud(ax, x, y, notable, notable=True)
-    _ticks.number_ticks(ax, x)
+    ticks.number_ticks(ax, x)
     add_legend(
         ax, {f"leading rows for {short(target, 36)}": marks}, left_out(directions.index, drawn)
     )

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from influmodels._errors import InflumodelsError
-from influmodels.reporting.plots import _ticks
-from influmodels.reporting.plots._callouts import call_out
-from influmodels.reporting.plots._canvas import (
+from influmodels.reporting.plots import ticks
+from influmodels.reporting.plots.callouts import call_out
+from influmodels.reporting.plots.canvas import (
     BULK,
     DASHED,
     LITERAL,
@@ -96,7 +96,7 @@ def overturn_path(
     marked = (len(y) <= _MOST_STEP_MARKS) | np.isin(steps, [0, *labelled])
     cloud(ax, x, y, drawn & marked & ~last)
     cloud(ax, x, y, last, notable=True)
-    _ticks.number_ticks(ax, x)
+    ticks.number_ticks(ax, x)
     add_legend(ax, {f"threshold, {threshold:.4g}": line})
     # A missing label for the full fit makes pandas turn row 7 into 7.0.
     labels = (

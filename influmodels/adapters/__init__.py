@@ -1,0 +1,1 @@
+"""Other packages' fits become ours."""

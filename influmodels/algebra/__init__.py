@@ -1,0 +1,1 @@
+"""Bases, constraints, noise and covariances, on arrays."""

@@ -1,5 +1,0 @@
-"""A table as people save it becomes a DataFrame, or an error that names the cause."""
-
-from influmodels.data.files.reader import read_table
-
-__all__ = ["read_table"]

@@ -1,0 +1,202 @@
+"""The labelled state behind an influence object, shared by its tables, summary and plots."""
+
+import re
+from dataclasses import replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from influmodels._errors import InflumodelsError, counted, listing, warn
+from influmodels._types import Bools, Floats, Ints
+from influmodels.algebra.units import Units
+from influmodels.data.constraints import find_label
+from influmodels.data.rowwise import as_labels, group_codes, locate
+from influmodels.diagnostics.cut_off import CutOff, cut_off_for
+from influmodels.engine.deletion import ALL, Deletions, Outcomes
+from influmodels.engine.protocol import Status
+from influmodels.engine.scores import ChangeSize, among
+from influmodels.engine.search import best_sets
+from influmodels.engine.search.objective import Ranking
+from influmodels.models.scatter.maths.estimator import ScatterEstimator
+from influmodels.results.base import Results
+
+
+class Analysis:
+    """A fit, its units (rows or groups) and their labels."""
+
+    def __init__(self, results: Results, groups: Any) -> None:
+        self.results, self.estimator = results, results._estimator
+        self.estimator.check_distance()
+        self.names = results._names
+        self.labels, self.units = results._sample.labels, Units(results.nobs)
+        self.noun = "row" if groups is None else "group"
+        if groups is not None:
+            codes, self.labels = group_codes(results._sample.column(groups, "groups"), "groups")
+            self.units = Units(len(self.labels), codes)
+            if len(self.labels) < 2:
+                raise InflumodelsError(f"groups holds only one group, {listing(self.labels)}.")
+        self.deletions = Deletions(self.estimator, self.units)
+
+    @cached_property
+    def singles(self) -> Outcomes:
+        """Each unit's deletion, without the changes."""
+        if "changes" in vars(self):
+            return self.changes
+        return self.deletions.evaluate(self.units.singles())
+
+    @cached_property
+    def changes(self) -> Outcomes:
+        """Each unit's deletion, with the change of every parameter."""
+        return self.deletions.evaluate(self.units.singles(), ALL)
+
+    @cached_property
+    def cut_off(self) -> CutOff:
+        return cut_off_for(self.deletions, self.noun, bool(self.results._doubts()))
+
+    @cached_property
+    def leading_pairs(self) -> pd.DataFrame:
+        return self.pairs_among(np.arange(self.units.count))
+
+    def pairs_among(self, units: Ints) -> pd.DataFrame:
+        """The top pairs of these (ascending) units, from a search short enough for a summary."""
+        measure = ChangeSize(self.deletions, None)
+        objective = measure.objective()
+        if len(units) < self.units.count:
+            objective = among(objective, units)
+        found = best_sets(objective, 2, top=10, time_limit=5.0, n_jobs=1, progress=None)
+        return self.ranked(measure, replace(found, sets=units[found.sets]))[0]
+
+    def single_changes(self, target: int, warn: bool = True) -> Floats:
+        """One parameter's change on deleting each unit."""
+        only = slice(target, target + 1)
+        found = self.deletions.evaluate(self.units.singles(), only)
+        if warn:
+            self.warn_of_doubts(found, only)
+        return found.change[:, 0]
+
+    def is_rounding(self, moves: Floats, target: int) -> bool:
+        """Whether these moves leave a parameter where it is, as a constraint or symmetry does."""
+        # A regression's moves are computed directly, so there even tiny ones are real.
+        noise = 1e-14 if isinstance(self.estimator, ScatterEstimator) else 0.0
+        limit = noise * abs(self.estimator.params[target])
+        return bool(moves.size and np.abs(moves).max() <= limit)
+
+    def target(self, label: Any) -> int:
+        """A flat label's position."""
+        if label is None:
+            raise InflumodelsError(f"A target is needed: one of {listing(self.names)}.")
+        if isinstance(label, tuple):
+            label = ".".join(map(str, label))
+        return find_label(label, self.names, "target")
+
+    def chosen(self, rows: Any, positions: Any) -> Ints:
+        """The units that the user named, by label or by position."""
+        if (rows is None) == (positions is None):
+            raise InflumodelsError(f"Name the {self.noun}s by label or by positions=, not both.")
+        if rows is not None:
+            units = locate(rows, self.labels, self.noun)
+        else:
+            listed, count = as_labels(positions, pd.Index([])), self.units.count
+            whole = all(isinstance(j, Integral) and not isinstance(j, bool) for j in listed)
+            if not (whole and all(0 <= j < count for j in listed)):
+                raise InflumodelsError(
+                    f"positions must be whole numbers from 0 to {count - 1:,}, "
+                    f"not {listing(listed)}."
+                )
+            units = np.array(listed, dtype=np.intp)
+        if len(np.unique(units)) < len(units):
+            raise InflumodelsError(f"A {self.noun} is named twice: {listing(self.labels[units])}.")
+        if not len(units):
+            raise InflumodelsError(f"No {self.noun} is named.")
+        return units
+
+    def largest_set(self) -> int:
+        """The most units that can go and leave enough rows."""
+        spare = self.estimator.n - self.estimator.min_rows
+        return int(np.searchsorted(np.cumsum(np.sort(self.units.sizes)), spare, side="right"))
+
+    def table(self, values: Floats) -> pd.DataFrame:
+        """Units × flat parameters."""
+        return pd.DataFrame(values, index=self.labels, columns=self.names, copy=False)
+
+    def set_columns(self, sets: Ints) -> dict[str, Any]:
+        """The `rows` and `positions` of a table of sets."""
+        by_place = [self.labels[column].tolist() for column in sets.T]
+        rows, positions = list(zip(*by_place, strict=True)), list(map(tuple, sets.tolist()))
+        return {
+            "rows": pd.Series(rows, dtype=object),
+            "positions": pd.Series(positions, dtype=object),
+        }
+
+    def ranked(self, size: ChangeSize, ranking: Ranking) -> tuple[pd.DataFrame, Outcomes]:
+        """The table of `Influence.subsets`."""
+        found = self.deletions.evaluate(ranking.sets, size.columns)
+        columns = {**self.set_columns(ranking.sets), "distance": found.distance}
+        if size.target is not None:
+            columns["estimate"] = found.estimates(self.estimator.params[size.columns])[:, 0]
+            columns["change"] = found.change[:, 0]
+        columns["masking"] = size.masking(ranking.sets, ranking.scores)
+        return pd.DataFrame({**columns, "exact": ranking.exact}), found
+
+    def failure_notes(self, status: Ints) -> list[str]:
+        """Why some units' lines are NaN."""
+        causes = {
+            Status.UNDEFINED: "the other rows do not determine the fit (as at leverage one)",
+            Status.UNCONVERGED: "the fit does not converge",
+        }
+        notes = []
+        for code, cause in causes.items():
+            if count := np.count_nonzero(status == code):
+                subject = self.noun if count == 1 else f"any one of the {self.noun}s"
+                advice = self.advice if code == Status.UNDEFINED else ""
+                notes.append(
+                    f"Without {subject} {listing(self.labels[status == code])} {cause}, so its "
+                    f"influence is undefined (NaN).{advice}"
+                )
+        return notes
+
+    @property
+    def advice(self) -> str:
+        """What to do where deleting a group empties its own dummy."""
+        factors = any(any(term.factors.values()) for term in self.results._sample.terms)
+        hint = " If each group has a dummy of its own, subtract the group means instead."
+        return hint if factors and self.units.codes is not None else ""
+
+    def swap_note(self, subject: str, swapped: Bools, columns: slice = ALL) -> str:
+        """`swapped` marks the parameters of components that changed places."""
+        names = np.array(self.names[columns], dtype=object)[swapped]
+        components = dict.fromkeys(re.split(r"[,\[]", name)[-1].rstrip("]") for name in names)
+        return (
+            f"Deleting {subject} swaps components ({', '.join(components)}). They stay ordered by "
+            "size, so those changes compare different components."
+        )
+
+    def warn_of_doubts(self, found: Outcomes, columns: slice = ALL) -> None:
+        """Warn of whatever is undefined or swapped among the single units' deletions."""
+        for note in self.failure_notes(found.status):
+            warn(note)
+        if found.swapped.any():
+            subject = f"{self.noun} {listing(self.labels[found.swapped.any(axis=1)])}"
+            warn(self.swap_note(subject, np.asarray(found.swapped.any(axis=0)), columns))
+        gaps = np.isnan(found.change).any(axis=1) & ~found.failed
+        if gaps.any():
+            warn(
+                f"With or without {self.noun} {listing(self.labels[gaps])} some eigenvalues are "
+                "tied or zero, so the changes of their loadings are undefined (NaN)."
+            )
+
+    def warn_of_swapped_sets(self, sets: Ints, found: Outcomes, target: slice) -> None:
+        if found.swapped.any():
+            subject = listing(self.set_columns(sets[found.swapped[:, 0]])["rows"], 4)
+            warn(self.swap_note(subject, np.ones(1, bool), target))
+
+    def warn_of_left_out(self, ranking: Ranking) -> None:
+        if ranking.undefined:
+            bound = "" if ranking.exact.all() else "At least "
+            warn(
+                f"{bound}{counted(ranking.undefined, 'set')} left out of the ranking: without "
+                "them the fit loses rank, has no solution or does not converge."
+            )

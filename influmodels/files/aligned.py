@@ -1,0 +1,114 @@
+"""Columns set apart by blanks become tab-separated text, line for line."""
+
+import re
+from itertools import takewhile
+
+import numpy as np
+
+from influmodels._types import Bools
+from influmodels.files.header import SAMPLE_ROWS
+from influmodels.files.numerals import is_number
+
+# Not str.split, which would also cut a number at a no-break space.
+_FIELD = re.compile(r'"(?:[^"]|"")*"(?![^ \t])|[^ \t]+')
+_NO_ROW = re.compile(r"#[# ]|#$|```|[ \t]*[-=]{3}[-= \t]*$")  # A comment or a rule.
+
+
+def split_at_blanks(line: str) -> list[str]:
+    """The fields of a line, with their quotes left on."""
+    return line.split() if line.isascii() and '"' not in line else _FIELD.findall(line)
+
+
+def with_tabs(text: str, header: int | None) -> str:
+    """Put one tab between fields: at blanks, or by position if labels have blanks or cells gaps."""
+    lines = text.split("\n")
+    _uncomment_names(lines, header)
+    lines = ["" if _NO_ROW.match(line) else line for line in lines]
+    tabbed = ["\t".join(split_at_blanks(line)) for line in lines]
+    top = _header_position(lines[: SAMPLE_ROWS + (header or 0)], header)
+    if top is not None:
+        ragged = len({line.count("\t") for line in tabbed[top:] if line}) > 1
+        # Above unnamed row labels, a name of two words evens out the count of fields.
+        placed = _by_position(lines[top:]) if ragged or lines[top].startswith("  ") else None
+        if placed and (ragged or placed[0].startswith("\t")):
+            tabbed[top:] = placed
+    return "\n".join(tabbed)
+
+
+def _uncomment_names(lines: list[str], header: int | None) -> None:
+    """NumPy writes the names as a comment, directly above the numbers."""
+    comments = len(list(takewhile(lambda line: line.startswith("#"), lines)))
+    if 0 < comments < len(lines):
+        names, below = " " + lines[comments - 1][1:], split_at_blanks(lines[comments])
+        fits = len(split_at_blanks(names)) == len(below) and any(map(is_number, below))
+        if header == comments or (fits and header is None):
+            lines[comments - 1] = names
+
+
+def _header_position(lines: list[str], header: int | None) -> int | None:
+    """The last line with text above the first that holds a number."""
+    if header is not None:
+        return header - 1 if 0 < header <= len(lines) else None
+    top = None
+    for place, line in enumerate(lines):
+        fields = split_at_blanks(line)
+        if top is not None and fields and any(map(is_number, fields)):
+            return top
+        if fields:
+            top = place
+    return None
+
+
+def _by_position(lines: list[str]) -> list[str] | None:
+    """Cut the lines where all of them are blank, if that gives each name one column."""
+    if max(map(len, lines)) > 10_000 or any("\t" in line for line in lines):
+        return None
+    if not any("  " in line.rstrip() for line in lines[1:]):
+        return None  # Without padding, the fields line up by chance.
+    spans = _spans(lines)
+    if len(spans) < 2:
+        return None
+    rows = [[line[start:stop].strip() for start, stop in spans] for line in lines]
+    for place, (name, *cells) in enumerate(zip(*rows, strict=True)):
+        crowded = [words for cell in cells if len(words := cell.split()) > 1]
+        numbers = max((sum(map(is_number, words)) for words in crowded), default=0)
+        # Signs that the lines are not aligned after all.
+        if (place and not name) or numbers > 1 or (numbers and " " in name):
+            return None
+    return ["\t".join(cells) for cells in rows]
+
+
+def _spans(lines: list[str]) -> list[tuple[int, int]]:
+    """Where each column starts and stops; none if that is in doubt."""
+    length = max(map(len, lines))
+    names, data = _inked(lines[:1], length), _inked(lines[1:], length)
+    edges = np.flatnonzero(np.diff(names | data, prepend=False, append=False)).tolist()
+    spans = list(zip(edges[::2], edges[1::2], strict=True))
+    place = 0
+    while place < len(spans):
+        start, stop = spans[place]
+        whole = names[start:stop].any() and data[start:stop].any()
+        left = place > 0 and start - spans[place - 1][1] == 1
+        right = place + 1 < len(spans) and spans[place + 1][0] - stop == 1
+        row_labels = place == 0 and all(line[:stop].strip() for line in lines[1:] if line.strip())
+        if whole or row_labels or not (left or right):
+            place += 1
+            continue
+        # One word of a longer label or name: join it to the rest.
+        if left and right:
+            edge = spans[place + 1][1] - 1
+            if data[start:stop].any() or not (names[edge] and data[edge]):
+                return []  # Only a name that is flush right shows which side that is.
+        elif left:
+            place -= 1
+        spans[place : place + 2] = [(spans[place][0], spans[place + 1][1])]
+    return spans
+
+
+def _inked(lines: list[str], length: int) -> Bools:
+    """Whether any line has a character at each position."""
+    inked = np.zeros(length, dtype=bool)
+    for start in range(0, len(lines), 1000):
+        block = np.array(lines[start : start + 1000], dtype=f"U{length}")
+        inked |= (block.view(np.uint32).reshape(-1, length) > ord(" ")).any(axis=0)
+    return inked

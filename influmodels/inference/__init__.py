@@ -1,1 +1,0 @@
-"""Hypothesis tests, outlier tests and variance components, on arrays."""

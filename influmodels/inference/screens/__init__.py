@@ -1,1 +1,0 @@
-"""For `overturn`: a test after each of many deletions, by downdates, and bounds on it."""

@@ -1,1 +1,0 @@
-"""PCA and factor analysis, and their results."""

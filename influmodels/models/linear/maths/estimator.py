@@ -1,0 +1,236 @@
+"""Deletion and derivatives of the linear models."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from influmodels._errors import InflumodelsError, listing
+from influmodels._types import Bools, Floats, Ints
+from influmodels.algebra.basis import to_correlation
+from influmodels.engine.jet import Jet
+from influmodels.engine.moments import MomentEstimator
+from influmodels.engine.protocol import (
+    CANCELLATION,
+    Deleted,
+    Estimator,
+    Hessian,
+    Scheme,
+    Status,
+    cancels,
+    flagged,
+    outer_sums,
+)
+from influmodels.models.linear.maths.fit import LinearFit, decorrelate, fit_linear
+
+# Where a refit costs more products than this, a cheaper test of lost rank goes first.
+_COSTLY_REFIT = 1e7
+
+
+class LinearEstimator(Estimator):
+    """What the linear models share, whatever their constraints."""
+
+    def __init__(self, fit: LinearFit) -> None:
+        self.fit = fit
+        self.n = len(fit.q)
+        self.params = fit.params
+        self.min_rows = int(np.ceil(fit.free_per_response))
+
+    def refit(self, keep: Ints) -> Self:
+        return type(self)(fit_linear(self.fit.problem.take(keep)))
+
+    def simulate(self, rng: np.random.Generator) -> Self:
+        fit, problem = self.fit, self.fit.problem
+        errors = problem.noise.colour(rng.standard_normal(problem.y.shape) @ fit.response_root.T)
+        return type(self)(fit_linear(replace(problem, y=problem.x @ fit.coef + errors)))
+
+    def check_distance(self) -> None:
+        if names := self.fit.exactly_fitted:
+            raise InflumodelsError(
+                f"The residuals of {listing(names)} are zero or follow from the other responses', "
+                "so there is no error covariance to measure influence against. "
+                "Add rows, drop a response, or give the covariance through scale."
+            )
+
+    def metric_root(self, change: Floats) -> Floats:
+        moved = change.reshape(len(change), *self.fit.coef.T.shape) @ self.fit.from_coef.T
+        return np.asarray(self.to_distance.T @ moved).reshape(len(change), -1)
+
+    @cached_property
+    def to_distance(self) -> Floats:
+        """Residuals times this m × m matrix are in the units of the distance."""
+        m = self.fit.coef.shape[1]
+        if self.fit.exactly_fitted:
+            return np.full((m, m), np.nan)
+        return decorrelate(np.eye(m), self.fit.response_root * np.sqrt(self.fit.free_per_response))
+
+
+class SeparableLinear(LinearEstimator):
+    """Every response has the same free design, so everything has a closed form."""
+
+    def __init__(self, fit: LinearFit) -> None:
+        super().__init__(fit)
+        self.noise = fit.problem.noise
+        self.q, self.resid = self.noise.to_rows(fit.q), self.noise.to_rows(fit.wresid)
+
+    def floats_per_set(self, size: int) -> int:
+        k, m = self.q.shape[1], self.resid.shape[1]
+        side = size if self.noise.correlated else min(size, k)
+        return int(2 * size * (k + m) + 3 * side * side + 2 * k * m + len(self.params))
+
+    def features(self) -> Floats:
+        return np.hstack([self.q, self.resid @ self.to_distance / np.sqrt(self.n)])
+
+    def linear_form(self, target: int | None) -> tuple[Floats, Floats, Floats | None] | None:
+        if self.noise.correlated:
+            return None
+        if target is None:
+            return self.q, self.resid @ self.to_distance, None
+        response, term = divmod(target, len(self.fit.coef))
+        return self.q, self.resid[:, [response]], self.fit.to_coef[term]
+
+    def downdate(self, rows: Ints, with_change: bool) -> Deleted:
+        moved, removed, singular = self.free(rows)
+        fragile = singular.copy()
+        if self.n - rows.shape[1] > self.min_rows:
+            # Once a huge outlier goes, the new estimate is a small difference of large numbers.
+            fragile |= (removed > self._nearly_all_rss).any(axis=1)
+        status = flagged(fragile)
+        if singular.any():
+            status[np.flatnonzero(singular)[self.loses_rank(rows[singular])]] = Status.UNDEFINED
+        scaled = moved @ self.to_distance
+        distance = np.einsum("bkm,bkm->b", scaled, scaled)
+        return Deleted(distance, status, self._to_params(moved) if with_change else None)
+
+    def free(self, rows: Ints) -> tuple[Floats, Floats, Bools]:
+        """Each set's move in q's coordinates, its drop in each RSS, and whether it cancels."""
+        q, resid = self.q[rows], self.resid[rows]
+        across = np.swapaxes(q, 1, 2)
+        size, k = q.shape[1:]
+        if self.noise.correlated:
+            kept = to_correlation(self.noise.precision_blocks(rows)) - q @ across
+            singular = np.linalg.eigvalsh(kept)[:, 0] < CANCELLATION
+        else:
+            singular = cancels(q)
+            kept = np.eye(size) - q @ across if size <= k else np.eye(k) - across @ q
+        kept[singular] = np.eye(kept.shape[1])
+        if kept.shape[1] == size:
+            shift = resid / kept if size == 1 else np.linalg.solve(kept, resid)
+            moved = across * shift if size == 1 else across @ shift
+        else:
+            moved = np.linalg.solve(kept, across @ resid)
+            shift = resid + q @ moved
+        return moved, np.einsum("bsm,bsm->bm", resid, shift), singular
+
+    def loses_rank(self, rows: Ints) -> Bools:
+        """True where a cancelling set certainly takes a direction with it; False if unsure."""
+        k = self.q.shape[1]
+        lost = np.zeros(len(rows), dtype=bool)
+        if self.noise.correlated or self.n * k * k < _COSTLY_REFIT:
+            return lost
+        directions = np.linalg.svd(self.q[rows], full_matrices=False)[2][:, 0]
+        for j, direction in enumerate(directions):
+            # Summed over the other rows, what remains of the direction does not cancel.
+            remains = self.q @ direction
+            remains[rows[j]] = 0.0
+            lost[j] = np.linalg.norm(remains) < 1e-14 * np.sqrt(k)
+        return lost
+
+    def gradient(self, scheme: Scheme, target: int | None = None) -> Floats:
+        factor = self._gain(scheme, 1)
+        if target is not None:
+            reach, resid = self._target_parts(target)
+            return np.asarray(factor * reach * resid)
+        reach = self.q @ (factor * self.fit.to_coef.T)
+        return np.asarray(self.resid[:, :, None] * reach[:, None, :]).reshape(self.n, -1)
+
+    def second(self, rows: Ints) -> Floats:
+        self._gain("mixture", 2)
+        q = self.q[rows]
+        across = np.swapaxes(q, 1, 2)
+        return self._to_params(-2 * across @ (q @ (across @ self.resid[rows])))
+
+    def hessian(self, target: int, scheme: Scheme) -> Hessian:
+        factor = self._gain(scheme, 2)
+        reach, resid = self._target_parts(target)
+
+        def times(block: Floats) -> Floats:
+            one = reach * (self.q @ (self.q.T @ (resid * block)))
+            other = resid * (self.q @ (self.q.T @ (reach * block)))
+            return np.asarray(-(factor**2) * (one + other))
+
+        return Hessian(factor * (factor - 1) * (reach * resid)[:, 0], times)
+
+    def _gain(self, scheme: Scheme, order: int) -> float:
+        """Scaling a whole row by w gives it the weight w²."""
+        if self.noise.correlated and (scheme != "weight" or order > 1):
+            raise InflumodelsError(
+                "With a correlated sigma a row has no weight of its own, so the only derivative "
+                "is local(scheme='weight'). Deletion and the 'sample' kinds work as usual."
+            )
+        return 2.0 if scheme == "scale" else 1.0
+
+    def _target_parts(self, target: int) -> tuple[Floats, Floats]:
+        response, term = divmod(target, len(self.fit.coef))
+        return self.q @ self.fit.to_coef[[term]].T, self.resid[:, [response]]
+
+    def _to_params(self, moved: Floats) -> Floats:
+        lines = np.swapaxes(moved, 1, 2).reshape(-1, moved.shape[1])
+        return np.asarray(lines @ self.fit.to_coef.T).reshape(len(moved), -1)
+
+    @cached_property
+    def _nearly_all_rss(self) -> Floats:
+        return np.asarray((1 - CANCELLATION) * (self.fit.wresid**2).sum(axis=0))
+
+
+class CoupledLinear(LinearEstimator, MomentEstimator):
+    """Constraints across responses: the estimate depends on V, and a deletion re-estimates it."""
+
+    def __init__(self, fit: LinearFit) -> None:
+        super().__init__(fit)
+        assert fit.coupling is not None
+        self.coupling = fit.coupling
+        self.k = fit.q.shape[1]
+        self.rows = np.hstack([fit.q, fit.coupling.free_resid])
+        if fit.problem.estimates_response_cov:
+            self.min_rows = self.rows.shape[1]
+
+    def floats_per_set(self, size: int) -> int:
+        return super().floats_per_set(size) + 4 * self.coupling.normals.size
+
+    def features(self) -> Floats:
+        return self._unit_rows
+
+    def downdate(self, rows: Ints, with_change: bool) -> Deleted:
+        fragile = cancels(self._unit_rows[rows])
+        removed = outer_sums(self.rows[rows])
+        removed[fragile] = 0.0
+        after = self.functional(Jet(self._moments - removed)).value
+        return replace(self.compare(after), status=flagged(fragile))
+
+    def functional(self, moments: Jet) -> Jet:
+        k, normals = self.k, self.coupling.normals
+        inverse = moments[:k, :k].inverse()
+        step = moments[k:, :k] @ inverse
+        if len(normals):
+            pulled = normals @ inverse[None, :, :]
+            if self.fit.problem.estimates_response_cov:
+                pulled = (moments[k:, k:] - step @ moments[:k, k:])[None, :, :] @ pulled
+            lines, pulled = normals.reshape(len(normals), -1), pulled.flat()
+            gap = step.flat()[None, :] @ lines.T + self.coupling.gap
+            return self._to_params(
+                step.flat() - (gap @ (pulled @ lines.T).inverse() @ pulled)[0, :]
+            )
+        return self._to_params(step.flat())
+
+    def _to_params(self, step: Jet) -> Jet:
+        return step @ self.coupling.to_params.T + self.params
+
+    @cached_property
+    def _unit_rows(self) -> Floats:
+        return np.hstack([self.fit.q, np.linalg.qr(self.coupling.free_resid)[0]])
+
+
+def linear_estimator(fit: LinearFit) -> LinearEstimator:
+    return SeparableLinear(fit) if fit.coupling is None else CoupledLinear(fit)

@@ -1,0 +1,1 @@
+"""Principal factor analysis."""

@@ -1,0 +1,1 @@
+"""The mathematics of principal factors, on arrays."""

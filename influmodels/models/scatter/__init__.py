@@ -1,0 +1,1 @@
+"""What PCA and factor analysis share."""

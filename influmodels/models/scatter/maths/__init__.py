@@ -1,0 +1,1 @@
+"""The mathematics of a weighted covariance, on arrays."""

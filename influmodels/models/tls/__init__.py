@@ -1,0 +1,1 @@
+"""Regression with errors in the predictors."""

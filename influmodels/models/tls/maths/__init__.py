@@ -1,0 +1,1 @@
+"""The mathematics of errors in variables, on arrays."""

@@ -1,0 +1,167 @@
+"""York's (1966) fit: errors in variables with an s.d. for every cell, for any number of predictors.
+
+The criterion Σ e²/τ, with e = y − xβ and τ = v'Ωᵤv, is no function of fixed moments. So a
+deletion is a Newton iteration from the full fit, and derivatives come from the score equation.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from influmodels._errors import InflumodelsError
+from influmodels._types import Floats, Ints
+from influmodels.algebra.basis import typical_row
+from influmodels.engine.jet import Jet, present
+from influmodels.engine.protocol import Deleted, Hessian, Scheme, cancels, flagged
+from influmodels.models.tls.maths.errors_in_variables import (
+    NO_SOLUTION,
+    ErrorsInVariables,
+    ErrorsProblem,
+    no_solution,
+    unit_columns,
+)
+from influmodels.models.tls.maths.tls import TotalLeastSquares
+from influmodels.models.tls.maths.york_criterion import Criterion
+from influmodels.models.tls.maths.york_deletion import WarmStart
+from influmodels.models.tls.maths.york_probes import probe_planes
+
+# Beyond this relative change of some row's τ, a deletion may have reached another minimum.
+_FAR = 0.5
+
+
+class York(ErrorsInVariables):
+    def __init__(self, problem: ErrorsProblem) -> None:
+        super().__init__(problem)
+        k, constant = self.min_rows, self.basis.constant
+        data = np.column_stack([problem.x, problem.y])
+        # Centring changes only the intercept: params = _to_params @ _beta + _offset.
+        centre, self._to_params, self._offset = np.zeros(k + 1), np.eye(k), np.zeros(k)
+        if constant is not None:
+            centre = typical_row(data)
+            centre[constant] = 0.0
+            self._to_params[constant] -= centre[:-1] / data[0, constant]
+            self._offset[constant] = centre[-1] / data[0, constant]
+        weights = np.ones(self.n) if problem.weights is None else problem.weights
+        self._criterion = Criterion(data - centre, problem.variances / weights[:, None])
+        probes = probe_planes(self._criterion)
+        with np.errstate(all="ignore"):
+            lowest = np.argsort(self._criterion.terms(probes).sum(axis=0))[:2]
+        minima = self._criterion.minima([*self._starts(), *probes[lowest]])
+        self._beta, self._rivals = minima[0], np.vstack([minima[1:], probes])
+        self.params = self._to_params @ self._beta + self._offset
+        self._curvature, self.margin = self._criterion.curvature(self._beta)
+        if not self.margin > NO_SOLUTION:
+            raise no_solution()
+
+    def unit_covariance(self) -> Floats:
+        """York's errors: weighted least squares at the fitted true values."""
+        true = self.true_values()[:, :-1] / np.sqrt(self.resid_variance)[:, None]
+        inverse = np.linalg.inv(np.linalg.qr(self.noise.whiten(true) @ self.basis.to_coef, "r"))
+        return np.asarray(inverse @ inverse.T)
+
+    def features(self) -> Floats:
+        return self._unit_rows
+
+    def floats_per_set(self, size: int) -> int:
+        return 4 * (self.min_rows + 1) * (self.min_rows + 1 + size)
+
+    def downdate(self, rows: Ints, with_change: bool) -> Deleted:
+        fragile = cancels(self._unit_rows[rows])
+        beta = np.tile(self._beta, (len(rows), 1))
+        beta[~fragile] = self._warm_start.without(rows[~fragile])
+        fragile |= ~(self._warm_start.variance_change(beta) < _FAR)
+        fragile[~fragile] = self._warm_start.has_rival(rows[~fragile], beta[~fragile])
+        outcome = self.compare(beta @ self._to_params.T + self._offset)
+        return replace(outcome, status=flagged(fragile))
+
+    def gradient(self, scheme: Scheme, target: int | None = None) -> Floats:
+        gradient = self._row_moves(scheme) @ self._to_params.T
+        return np.asarray(gradient if target is None else gradient[:, [target]])
+
+    def second(self, rows: Ints) -> Floats:
+        move = self._weight_moves[rows].sum(axis=1)
+        own = present(self._scores(Jet(self._beta, move[:, None]), "weight", rows).a).sum(axis=1)
+        bend = np.einsum("ijk,bj,bk->bi", self._third, move, move, optimize=True) + 2 * own
+        return np.asarray(np.linalg.solve(self._curvature, bend.T).T @ self._to_params.T)
+
+    def hessian(self, target: int, scheme: Scheme) -> Hessian:
+        reach = np.linalg.solve(self._curvature, self._to_params[target])
+        one = np.ones((self.n, 1))
+        mixed = np.column_stack(
+            [
+                present(self._scores(Jet(self._beta, axis), scheme, weight=Jet(one, b=one)).ab)
+                @ reach
+                for axis in np.eye(self.min_rows)
+            ]
+        )
+        own = self._scores(Jet(self._beta), scheme, weight=Jet(one, one, one)).ab
+        moves, bend = self._row_moves(scheme), np.tensordot(reach, self._third, 1)
+
+        def times(block: Floats) -> Floats:
+            moved = moves.T @ block
+            return np.asarray(mixed @ moved + moves @ (mixed.T @ block + bend @ moved))
+
+        return Hessian(np.zeros(self.n) if own is None else own @ reach, times)
+
+    def _scores(
+        self, beta: Jet, scheme: Scheme, rows: Ints | slice = slice(None), weight: Jet | None = None
+    ) -> Jet:
+        """Each row's term of the score equation, as a function of β and of the row's weight."""
+        data, variances = Jet(self._criterion.data[rows]), self._criterion.variances[rows]
+        if weight is not None and scheme == "scale":
+            raw = np.column_stack([self.problem.x, self.problem.y])
+            data = data + (weight - 1.0) * np.where(variances > 0, raw, 0.0)
+        pull = beta * variances[..., :-1]
+        resid = data[-1] - (data[:-1] * beta).sum(-1)
+        ratio = (resid * ((pull * beta).sum(-1) + variances[..., -1]) ** -1.0)[None]
+        scores = ratio * (data[:-1] + ratio * pull)
+        return scores if weight is None or scheme == "scale" else scores * weight
+
+    def _row_moves(self, scheme: Scheme) -> Floats:
+        one = np.ones((self.n, 1))
+        pushes = present(self._scores(Jet(self._beta), scheme, weight=Jet(one, one)).a)
+        return np.asarray(np.linalg.solve(self._curvature, pushes.T).T)
+
+    @cached_property
+    def _warm_start(self) -> WarmStart:
+        return WarmStart(self._criterion, self._beta, self._curvature, self._rivals)
+
+    @cached_property
+    def _weight_moves(self) -> Floats:
+        return self._row_moves("weight")
+
+    @cached_property
+    def _third(self) -> Floats:
+        """The second derivatives of the summed scores in β."""
+        axes = np.eye(self.min_rows)
+        bends = [
+            [present(self._scores(Jet(self._beta, a, b), "weight").ab).sum(axis=0) for b in axes]
+            for a in axes
+        ]
+        return np.array(bends)
+
+    @cached_property
+    def _unit_rows(self) -> Floats:
+        spread = np.sqrt(self._criterion.variances @ np.append(self._beta, -1.0) ** 2)[:, None]
+        q = np.linalg.qr(self._criterion.data[:, :-1] / spread)[0]
+        resid = self.resid[:, None] / spread
+        return np.hstack([q, unit_columns(resid - q @ (q.T @ resid))])
+
+    def _starts(self) -> list[Floats]:
+        """The criterion can have several minima: start from fits that blame each variable."""
+        data, variances = self._criterion.data, self._criterion.variances
+        typical = variances.mean(axis=0)
+        noisy = np.flatnonzero(typical)
+        starts = []
+        for assumed in (typical, *(np.eye(len(typical))[noisy])):
+            own = variances @ np.divide(assumed > 0, typical, where=typical > 0, out=0 * typical)
+            for weights in (None, 1 / (own + 1e-3)):
+                simpler = ErrorsProblem(
+                    data[:, :-1], data[:, -1], weights, assumed, self.problem.names
+                )
+                try:
+                    starts.append(TotalLeastSquares(simpler).params)
+                except InflumodelsError:
+                    continue
+        return starts

@@ -1,0 +1,1 @@
+"""The public classes that every model and every result builds on."""

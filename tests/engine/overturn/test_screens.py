@@ -1,0 +1,170 @@
+"""The downdates and the analytic bounds behind `overturn`, against refits and enumeration."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from engine.overturn.cases import COVARIANCES, ERRORS, LINEAR, entry, fitted, refit, table, verdict
+
+import influmodels as im
+from influmodels.algebra.units import Units
+from influmodels.engine.overturn.conclusion import Work
+from influmodels.engine.overturn.trials import Trials
+from influmodels.models.linear.maths.bounds import LeverageLimit, LinearBounds, _RobustErrors
+from influmodels.results.coefficient_question import pose
+
+PAIRS = [(m, c) for m in LINEAR for c in COVARIANCES if c != "jackknife"]
+PAIRS += [(m, c) for m in ERRORS for c in ("nonrobust", "jackknife")]
+
+
+def posed(fit, target, what, groups=None):
+    analysis = fit.influence(groups=groups)._analysis
+    return *pose(analysis, target, what, 0.05).conclusion(analysis.units), analysis.units
+
+
+def random_sets(n, size, count):
+    return np.argsort(np.random.default_rng(size).random((count, n)))[:, :size]
+
+
+def all_sets(n, size):
+    return np.array(list(combinations(range(n), size)))
+
+
+@pytest.mark.parametrize(("model", "covariance"), PAIRS)
+def test_downdates_give_the_refit_s_estimate_error_and_degrees_of_freedom(model, covariance):
+    fit, target = fitted(model, covariance, table(24, 1))
+    screen = posed(fit, target, "significance")[0]._screen
+    compared = 0
+    for size, count in ((1, 4), (4, 2), (13, 2)):
+        rows = random_sets(24, size, count)
+        with np.errstate(all="ignore"):
+            found = screen.without(rows)
+            errors = np.sqrt(found.variance)
+        for j in np.flatnonzero(~found.doubtful):
+            after, compared = refit(fit, rows[j]), compared + 1
+            assert found.estimate[j] == pytest.approx(entry(after.params, target), rel=1e-7)
+            assert errors[j] == pytest.approx(entry(after.bse, target), rel=1e-7, nan_ok=True)
+            assert np.broadcast_to(found.df, count)[j] == after._covariance.df
+    assert compared >= 3
+
+
+@pytest.mark.parametrize("covariance", ["nonrobust", "HC3"])
+def test_downdates_of_many_rows_agree_with_refits(covariance):
+    fit, target = fitted("weights", covariance, table(2500, 2))
+    screen = posed(fit, target, "significance")[0]._screen
+    for size in (1, 2, 700):
+        rows = random_sets(2500, size, 2)
+        expected = [refit(fit, line).bse[target] ** 2 for line in rows]
+        assert screen.without(rows).variance == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"standardize": False}, {"weights": "w", "ddof": 0}])
+def test_component_margins_agree_with_refits(options):
+    fit = im.pca("x + z + y + v", table(20, 3, 2), **options).fit()
+    conclusion, rows = posed(fit, None, None)[0], random_sets(20, 9, 25)
+    changed = [refit(fit, line).n_retained() != fit.n_retained() for line in rows]
+    assert 0 < sum(changed) < len(rows)
+    assert list(conclusion.judge(rows, Work()).min(axis=1) < 0) == changed
+
+
+@pytest.mark.parametrize(
+    ("model", "covariance"),
+    [
+        *(("weights", c) for c in ("nonrobust", "HC1", "HC3", "cluster", "two-way")),
+        *((m, "nonrobust") for m in ("mv given", "correlated", "coupled", *ERRORS)),
+        ("coupled", "HC1"),
+        ("tls", "jackknife"),
+        ("pca", None),
+    ],
+)
+def test_slopes_foretell_single_deletions(model, covariance):
+    frame = table(150, 4, 0.3)
+    if model == "pca":
+        conclusion = posed(im.pca("x + z + y + v", frame).fit(), None, None)[0]
+    else:
+        conclusion = posed(*fitted(model, covariance, frame), "significance")[0]
+    trials, gone = Trials(conclusion, Units(150)), np.arange(5)
+    sets = np.column_stack([np.tile(gone, (145, 1)), np.arange(5, 150)])
+    actual = trials.margins(sets)[:, 0] - trials.margin(gone, 0)
+    assert np.linalg.norm(trials.slopes(gone, 0)[5:] - actual) < 0.4 * np.linalg.norm(actual)
+
+
+@pytest.mark.parametrize("what", ["sign", "significance"])
+@pytest.mark.parametrize("covariance", ["nonrobust", "HC1"])
+def test_sets_that_cancel_are_judged_as_refits_judge_them(what, covariance):
+    frame = table(9, 5).assign(pair=[0, 0, 0, 0, 0, 0, 0, 1, 1])
+    frame.loc["r2", "y"], frame.loc["r4", "x"] = 1e11, -1e7
+    fit = im.gls("y ~ x + pair", frame).fit(cov_type=covariance)
+    rows, before = all_sets(9, 3), verdict(fit, "x", what)
+    margins = posed(fit, "x", what)[0].judge(rows, Work()).min(axis=1)
+    for line, margin in zip(rows, margins, strict=True):
+        if {7, 8} <= set(line):
+            assert np.isnan(margin)
+        else:
+            assert (margin < 0) == (verdict(refit(fit, line), "x", what) != before)
+
+
+@pytest.mark.parametrize("groups", [None, "firm"])
+@pytest.mark.parametrize(
+    ("model", "covariance"),
+    [
+        *((m, "nonrobust") for m in ("weights", "known", "correlated", "mv", "mv given")),
+        *(("constrained", c) for c in ("HC0", "HC1", "HC2", "HC3", "cluster", "plain cluster")),
+    ],
+)
+def test_limits_enclose_every_set(model, covariance, groups):
+    frame = table(45, 6)
+    frame[["x", "z"]] = np.tanh(frame[["x", "z"]])  # modest leverages, so that the limits apply
+    if model == "correlated":
+        frame = frame.assign(firm=np.arange(45) // 2)
+    conclusion, _, units = posed(*fitted(model, covariance, frame), "significance", groups)
+    screen = conclusion._screen
+    bounds = LinearBounds(screen, units)
+    limits = (
+        bounds._model_errors if covariance == "nonrobust" else _RobustErrors(bounds, screen).limits
+    )
+    sizes = [size for size in (1, 2, 3) if bounds.floor(size) > 0.01]
+    assert sizes
+    for size in sizes:
+        low, high, fewest, most = limits(size)
+        for _, rows in units.as_rows(all_sets(units.count, size)):
+            found = screen.without(rows)
+            moves, errors = found.estimate - screen.estimate, np.sqrt(found.variance)
+            assert -bounds._shift(size, -1) <= moves.min() <= moves.max() <= bounds._shift(size, 1)
+            assert low <= errors.min() <= errors.max() <= high
+            assert fewest <= np.min(found.df) <= np.max(found.df) <= most
+
+
+@pytest.mark.parametrize("tails", [3, 100])
+def test_leverage_limit_exceeds_the_most_aligned_sets(tails):
+    rng = np.random.default_rng(tails)
+    q = np.linalg.qr(rng.standard_t(tails, (3000, 12)))[0]
+    limit = LeverageLimit(q, Units(3000), np.arange(3000))
+    plain = limit(100)
+    limit.sharpen()
+    assert limit(100) < plain or tails == 3
+    for size in (1, 10, 100, 1000):
+        direction = q[np.argmax((q**2).sum(axis=1))]
+        for _ in range(5):
+            rows = np.argsort((q @ direction) ** 2)[-size:]
+            values, vectors = np.linalg.eigh(q[rows].T @ q[rows])
+            direction = vectors[:, -1]
+        assert values[-1] <= limit(size)
+
+
+def test_analytic_bound_never_exceeds_the_enumerated_minimum():
+    tight = raised = 0
+    for seed in range(90):
+        model = ("weights", "known", "constrained", "mv given", "correlated")[seed % 5]
+        covariance = ("nonrobust", "HC1", "nonrobust", "HC3", "nonrobust", "cluster")[seed % 6]
+        frame = table(30, seed, effect=(0.1, 1.0, 2.0, 3.0)[seed % 4])
+        frame[["x", "z"]] = np.tanh(3 * frame[["x", "z"]])
+        for what in ("sign", "significance"):
+            conclusion, bound, units = posed(*fitted(model, covariance, frame), what)
+            if not 1 < bound <= 4:
+                continue
+            trials, raised = Trials(conclusion, units), raised + 1
+            for size in range(1, bound):
+                assert trials.margins(all_sets(30, size)).min() >= 0
+            tight += bound < 4 and trials.margins(all_sets(30, bound)).min() < 0
+    assert raised >= 40 and tight >= 5
