@@ -7,7 +7,6 @@ from harness import regression_data, report, seconds
 import influmodels as im
 from influmodels.engine.overturn.strategy import enumerate_smaller, explore
 from influmodels.engine.overturn.trials import Trials
-from influmodels.results.coefficient_question import pose
 
 QUESTIONS = [("sign", "nonrobust"), *(("significance", c) for c in ("nonrobust", "HC1", "HC3"))]
 
@@ -84,7 +83,7 @@ def heuristic_alone(problems=350):
     for seed in range(problems):
         fit, target, what = small_fit(seed)
         analysis = fit.influence()._analysis
-        conclusion = pose(analysis, target, what, 0.05).conclusion(analysis.units)[0]
+        conclusion = analysis.fitted.question(target, what, 0.05).conclusion(analysis.units)[0]
         trials = Trials(conclusion, analysis.units)
         explore(trials)
         reached = trials.limit

@@ -11,6 +11,7 @@ import pandas as pd
 from influmodels._checks import known_keywords
 from influmodels._errors import InflumodelsError, counted, warn
 from influmodels.algebra.covariance import HETEROSKEDASTIC
+from influmodels.data import sample as samples
 from influmodels.data.columns import as_frame
 from influmodels.data.encoder import Term
 from influmodels.diagnostics.influence import Influence
@@ -60,26 +61,26 @@ def _convert(fit: Any) -> LinearResults:
     exog = pd.DataFrame(model.exog, index=labels, columns=model.exog_names)
     endog = pd.DataFrame(model.endog, index=labels, columns=np.atleast_1d(model.endog_names))
     options, scale = _covariance_options(fit)
-    ours: GLS | MVOLS
-    if kind.__name__ == "MultivariateLS":
-        ours = MVOLS(endog, exog, missing="raise")
-    else:
-        weights = np.broadcast_to(model.weights, len(exog)) if kind.__name__ == "WLS" else None
-        sigma = model.sigma if kind.__name__ == "GLS" else None
-        ours = GLS(endog, exog, weights=weights, sigma=sigma, scale=scale, missing="raise")
+    weights = np.broadcast_to(model.weights, len(exog)) if kind.__name__ == "WLS" else None
+    sample = samples.from_arrays(endog, exog, weights, None, "raise")
     if source is not None:
-        ours._sample = replace(ours._sample, source=source)
+        sample = replace(sample, source=source)
     if getattr(model, "formula", None) is not None:
-        ours._sample = replace(ours._sample, terms=_terms(ours.exog_names))
-    results = ours.fit(**options)
-    if dropped := ours._sample.n_zero_weight:
+        sample = replace(sample, terms=_terms(sample.x_names))
+    results: LinearResults
+    if kind.__name__ == "MultivariateLS":
+        results = MVOLS(None, sample).fit(**options)
+    else:
+        sigma = model.sigma if kind.__name__ == "GLS" else None
+        results = GLS(None, sample, sigma=sigma, scale=scale).fit(**options)
+    if dropped := sample.n_zero_weight:
         warn(
             f"statsmodels counts the {counted(dropped, 'row')} of zero weight in its degrees of "
             "freedom and influmodels does not, so errors and p-values differ from its summary."
         )
-    theirs = np.asarray(fit.params).reshape(results._coef.shape)
-    gap = np.abs(theirs - results._coef).ravel(order="F")
-    if (gap > 1e-4 * (results._errors + np.abs(results._estimator.params))).any():
+    ours, errors = np.asarray(results.params), np.asarray(results.bse)
+    gap = np.abs(np.asarray(fit.params).reshape(ours.shape) - ours)
+    if (gap > 1e-4 * (errors + np.abs(ours))).any():
         warn(
             "The refitted estimates differ from statsmodels': its fit was penalised or lost "
             "digits. Influence is on the least-squares fit in .results."

@@ -1,6 +1,7 @@
 """Arguments that give one value per row, and labels that pick rows."""
 
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -159,6 +160,18 @@ def locate(wanted: Any, labels: pd.Index, noun: str = "row") -> Ints:
             )
         positions.append(found[0])
     return np.array(positions, dtype=np.intp)
+
+
+def checked_positions(positions: Any, count: int) -> Ints:
+    """The user's `positions=` among so many rows or groups."""
+    listed = as_labels(positions, pd.Index([]))
+    whole = all(isinstance(j, Integral) and not isinstance(j, bool) for j in listed)
+    if not (whole and all(0 <= j < count for j in listed)):
+        raise InflumodelsError(
+            f"positions must be whole numbers, at least 0 and at most {count - 1:,}, "
+            f"not {listing(listed)}."
+        )
+    return np.array(listed, dtype=np.intp)
 
 
 def as_labels(wanted: Any, labels: pd.Index) -> list[Any]:

@@ -35,6 +35,10 @@ class Sample:
     n_zero_weight: int = 0
     encoder: Encoder | None = None
 
+    @property
+    def formula(self) -> str | None:
+        return self.encoder.formula.text if self.encoder else None
+
     def take(self, keep: Ints) -> "Sample":
         return replace(
             self,
@@ -120,6 +124,8 @@ def from_formula(
 
 def from_arrays(endog: Any, exog: Any, weights: Any, subset: Any, missing: str) -> Sample:
     """Check arrays or frames. `endog` is None for PCA and factor analysis."""
+    if isinstance(exog, Sample):  # from an adapter, or from a model's own `from_formula`
+        return exog
     argument = "data" if endog is None else "exog"
     design = _table(exog, argument)
     response = design.iloc[:, :0] if endog is None else _table(endog, "endog")

@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,29 +11,26 @@ import pandas as pd
 from influmodels._errors import InflumodelsError, counted, listing, warn
 from influmodels._types import Bools, Floats, Ints
 from influmodels.algebra.units import Units
-from influmodels.data.constraints import find_label
-from influmodels.data.rowwise import as_labels, group_codes, locate
+from influmodels.data.rowwise import checked_positions, group_codes, locate
 from influmodels.diagnostics.cut_off import CutOff, cut_off_for
+from influmodels.diagnostics.fitted import Fitted
 from influmodels.engine.deletion import ALL, Deletions, Outcomes
 from influmodels.engine.protocol import Status
 from influmodels.engine.scores import ChangeSize, among
 from influmodels.engine.search import best_sets
 from influmodels.engine.search.objective import Ranking
-from influmodels.models.scatter.maths.estimator import ScatterEstimator
-from influmodels.results.base import Results
 
 
 class Analysis:
     """A fit, its units (rows or groups) and their labels."""
 
-    def __init__(self, results: Results, groups: Any) -> None:
-        self.results, self.estimator = results, results._estimator
-        self.estimator.check_distance()
-        self.names = results._names
-        self.labels, self.units = results._sample.labels, Units(results.nobs)
+    def __init__(self, fitted: Fitted, groups: Any) -> None:
+        fitted.check_influence()
+        self.fitted, self.estimator, self.names = fitted, fitted.estimator, fitted.names
+        self.labels, self.units = fitted.sample.labels, Units(self.estimator.n)
         self.noun = "row" if groups is None else "group"
         if groups is not None:
-            codes, self.labels = group_codes(results._sample.column(groups, "groups"), "groups")
+            codes, self.labels = group_codes(fitted.sample.column(groups, "groups"), "groups")
             self.units = Units(len(self.labels), codes)
             if len(self.labels) < 2:
                 raise InflumodelsError(f"groups holds only one group, {listing(self.labels)}.")
@@ -54,7 +50,7 @@ class Analysis:
 
     @cached_property
     def cut_off(self) -> CutOff:
-        return cut_off_for(self.deletions, self.noun, bool(self.results._doubts()))
+        return cut_off_for(self.fitted, self.deletions, self.noun)
 
     @cached_property
     def leading_pairs(self) -> pd.DataFrame:
@@ -79,18 +75,8 @@ class Analysis:
 
     def is_rounding(self, moves: Floats, target: int) -> bool:
         """Whether these moves leave a parameter where it is, as a constraint or symmetry does."""
-        # A regression's moves are computed directly, so there even tiny ones are real.
-        noise = 1e-14 if isinstance(self.estimator, ScatterEstimator) else 0.0
-        limit = noise * abs(self.estimator.params[target])
+        limit = self.fitted.relative_rounding * abs(self.estimator.params[target])
         return bool(moves.size and np.abs(moves).max() <= limit)
-
-    def target(self, label: Any) -> int:
-        """A flat label's position."""
-        if label is None:
-            raise InflumodelsError(f"A target is needed: one of {listing(self.names)}.")
-        if isinstance(label, tuple):
-            label = ".".join(map(str, label))
-        return find_label(label, self.names, "target")
 
     def chosen(self, rows: Any, positions: Any) -> Ints:
         """The units that the user named, by label or by position."""
@@ -99,14 +85,7 @@ class Analysis:
         if rows is not None:
             units = locate(rows, self.labels, self.noun)
         else:
-            listed, count = as_labels(positions, pd.Index([])), self.units.count
-            whole = all(isinstance(j, Integral) and not isinstance(j, bool) for j in listed)
-            if not (whole and all(0 <= j < count for j in listed)):
-                raise InflumodelsError(
-                    f"positions must be whole numbers from 0 to {count - 1:,}, "
-                    f"not {listing(listed)}."
-                )
-            units = np.array(listed, dtype=np.intp)
+            units = checked_positions(positions, self.units.count)
         if len(np.unique(units)) < len(units):
             raise InflumodelsError(f"A {self.noun} is named twice: {listing(self.labels[units])}.")
         if not len(units):
@@ -117,6 +96,23 @@ class Analysis:
         """The most units that can go and leave enough rows."""
         spare = self.estimator.n - self.estimator.min_rows
         return int(np.searchsorted(np.cumsum(np.sort(self.units.sizes)), spare, side="right"))
+
+    def check_size(self, size: int) -> None:
+        if size > self.largest_set():
+            raise InflumodelsError(
+                f"Deleting {size:,} of {counted(self.units.count, self.noun)} leaves too "
+                f"few rows: the fit needs {self.estimator.min_rows:,}, so the largest size "
+                f"is {self.largest_set():,}."
+            )
+
+    def row_table(self) -> tuple[pd.DataFrame, Ints]:
+        """The summary frame, and the status of each unit's deletion."""
+        columns, status = self.fitted.row_columns(self.units, lambda: self.singles)
+        return pd.DataFrame(columns, index=self.labels, copy=True), status
+
+    def change_table(self) -> pd.DataFrame:
+        self.warn_of_doubts(self.changes)
+        return self.table(self.changes.change.copy())
 
     def table(self, values: Floats) -> pd.DataFrame:
         """Units × flat parameters."""
@@ -161,7 +157,7 @@ class Analysis:
     @property
     def advice(self) -> str:
         """What to do where deleting a group empties its own dummy."""
-        factors = any(any(term.factors.values()) for term in self.results._sample.terms)
+        factors = any(any(term.factors.values()) for term in self.fitted.sample.terms)
         hint = " If each group has a dummy of its own, subtract the group means instead."
         return hint if factors and self.units.codes is not None else ""
 

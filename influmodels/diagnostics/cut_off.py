@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from influmodels._errors import InflumodelsError
+from influmodels.diagnostics.fitted import Fitted
 from influmodels.engine.deletion import Deletions
 from influmodels.engine.limit import simulated_limit
-from influmodels.models.linear.maths.estimator import LinearEstimator
 
 _DRAWS = 199
 # The limit is simulated up to this many rows, and floats per draw, which takes seconds.
@@ -19,14 +19,14 @@ class CutOff:
     note: str
 
 
-def cut_off_for(deletions: Deletions, noun: str, doubtful: bool) -> CutOff:
+def cut_off_for(fitted: Fitted, deletions: Deletions, noun: str) -> CutOff:
     estimator = deletions.estimator
-    if isinstance(estimator, LinearEstimator):
-        note = "The cut-off of 1 is a convention, not a test; limit() simulates one."
-        return CutOff(1.0, "cut-off", note)
+    if (value := fitted.conventional_cut_off) is not None:
+        note = f"The cut-off of {value:g} is a convention, not a test; limit() simulates one."
+        return CutOff(value, "cut-off", note)
     reason = "the data are too large to simulate one here; call limit() for it"
     floats = estimator.n * estimator.floats_per_set(1)
-    if doubtful:
+    if fitted.doubts():
         reason = "this fit is too doubtful to simulate one from"
     elif estimator.n <= _SIMULATED_ROWS and floats <= _SIMULATED_FLOATS:
         try:

@@ -1,7 +1,5 @@
 """Says in words what stands out in an influence analysis."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -10,25 +8,17 @@ from influmodels.diagnostics.analysis import Analysis
 from influmodels.diagnostics.cut_off import CutOff
 from influmodels.engine.deletion import ALL
 from influmodels.engine.protocol import Status
-from influmodels.models.scatter.maths.estimator import ScatterEstimator
 from influmodels.reporting.labels import label_text
 from influmodels.reporting.summary import Summary, Table
-from influmodels.results.regression import RegressionResults
 
 _SHOWN = 5
 # A pair is called masked if it moves the fit this many times as far as its rows' own moves add to.
 _MASKED = 1.5
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The summary, and what a report needs to illustrate it."""
-
-    summary: Summary
-    target: int | None  # the parameter that the worst of them moves most
-
-
-def summarise(analysis: Analysis, frame: pd.DataFrame, status: Ints) -> Reading:
+def summarise(analysis: Analysis) -> tuple[Summary, int | None]:
+    """The summary, and the parameter that the worst unit moves most."""
+    frame, status = analysis.row_table()
     distance = frame["distance"].to_numpy()
     cut_off = analysis.cut_off
     order = np.argsort(-np.nan_to_num(distance, nan=-1.0), kind="stable")
@@ -47,8 +37,8 @@ def summarise(analysis: Analysis, frame: pd.DataFrame, status: Ints) -> Reading:
     leading = order[: max(_SHOWN, min(len(flagged), 4 * _SHOWN))]
     table = Table(frame[shown].iloc[leading], f"Most influential {analysis.noun}s")
     tables = [table] if len(leading) else []
-    notes = [_meaning(analysis), cut_off.note, *analysis.results._influence_notes()]
-    notes += analysis.results._doubts()
+    notes = [analysis.fitted.distance_meaning, cut_off.note, *analysis.fitted.influence_notes()]
+    notes += analysis.fitted.doubts()
     if (status == Status.SWAPPED).any():
         notes.append(
             f"Deleting {_named(analysis, np.flatnonzero(status == Status.SWAPPED), 'or')} swaps "
@@ -67,10 +57,9 @@ def summarise(analysis: Analysis, frame: pd.DataFrame, status: Ints) -> Reading:
     facts: list[tuple[str, object]] = [(f"{analysis.noun.capitalize()}s", analysis.units.count)]
     if cut_off.value is not None:
         facts.append((cut_off.name.capitalize(), f"{cut_off.value:.4g}"))
-    title = (
-        f"Influence on {analysis.results._heading()[0].lower()}{analysis.results._heading()[1:]}"
-    )
-    return Reading(Summary(title, facts, findings, tables, notes), target)
+    heading = analysis.fitted.heading()
+    title = f"Influence on {heading[0].lower()}{heading[1:]}"
+    return Summary(title, facts, findings, tables, notes), target
 
 
 def _verdict(
@@ -97,15 +86,9 @@ def _verdict(
 
 def _largest_effect(analysis: Analysis, units: Ints) -> tuple[int, str]:
     """The parameter that a deletion moves most, and a clause that says how."""
-    results, estimator = analysis.results, analysis.estimator
-    found = analysis.deletions.evaluate(units[None], ALL)
+    estimator, found = analysis.estimator, analysis.deletions.evaluate(units[None], ALL)
     change = np.abs(found.change[0])
-    if isinstance(estimator, ScatterEstimator):
-        # The eigenvalues or uniquenesses, which share a unit and have no sign to flip.
-        size = change[: estimator.p]
-    else:
-        assert isinstance(results, RegressionResults)
-        size = change / np.where(results._errors > 0, results._errors, np.inf)
+    size, unit = analysis.fitted.change_sizes(change)
     j = int(np.argmax(np.nan_to_num(size)))
     before, after = estimator.params[j], found.estimates(estimator.params)[0, j]
     # Enough digits to show the change, as for a height that moves by a millimetre.
@@ -113,10 +96,9 @@ def _largest_effect(analysis: Analysis, units: Ints) -> tuple[int, str]:
     name = analysis.names[j]
     name = f"the estimate for {name}" if len(name) == 1 or name[0].isdigit() else name
     clause = f"{name} goes from {before:.{digits}g} to {after:.{digits}g}"
-    if isinstance(results, RegressionResults):
+    if unit:
         amount = f"{size[j]:#.2g}" if size[j] < 9.9 else f"{size[j]:,.0f}"
-        kind = "" if results.cov_type == "nonrobust" else f"{results.cov_type} "
-        clause += f", a change of {amount} {kind}standard errors"
+        clause += f", a change of {amount} {unit}"
     return j, clause
 
 
@@ -161,12 +143,6 @@ def _pair_findings(
     if masked.empty:
         findings.append("No masked pair was found.")
     return findings
-
-
-def _meaning(analysis: Analysis) -> str:
-    if isinstance(analysis.estimator, ScatterEstimator):
-        return "distance is the relative change, on deletion, of the part that the model keeps."
-    return "distance is Cook's: the squared change of all estimates against their covariance."
 
 
 def _named(analysis: Analysis, units: Ints, word: str = "and") -> str:

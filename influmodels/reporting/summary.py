@@ -1,5 +1,6 @@
 """Summaries: facts, findings and tables that show as text, HTML, LaTeX or CSV."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -106,3 +107,16 @@ class Summary:
             grids=[grid_of(t.frame, t.title, t.formats, t.index) for t in self.tables],
             notes=[sentence_text(note) for note in self.notes],
         )
+
+
+class Summarised(ABC):
+    """Prints, and shows in a notebook, as its summary."""
+
+    @abstractmethod
+    def summary(self) -> Summary: ...
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -3,20 +3,21 @@
 import copy
 import os
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
-
-import pandas as pd
+from typing import Any, ClassVar
 
 from influmodels._checks import known_keywords
-from influmodels._types import Floats, Ints
+from influmodels._types import Floats
 from influmodels.data.sample import Sample
-from influmodels.engine.protocol import Estimator
+from influmodels.diagnostics.analysis import Analysis
+from influmodels.diagnostics.fitted import Fitted
+from influmodels.diagnostics.influence import Influence
 from influmodels.reporting.summary import Summary
 
-if TYPE_CHECKING:
-    from influmodels.diagnostics.influence import Influence
+ResultsClass = Callable[[Any, Any], Any]
+ModelState = tuple[str, Sample, Any, tuple[str, ...], Callable[[Any], Any]]
 
 
 class Model:
@@ -30,7 +31,7 @@ class Model:
     @property
     def formula(self) -> str | None:
         """The formula, or None for a model made from arrays."""
-        return self._sample.encoder.formula.text if self._sample.encoder else None
+        return self._sample.formula
 
     @property
     def exog(self) -> Floats:
@@ -46,10 +47,17 @@ class Model:
         named = f" {self.formula!r}" if self.formula else ""
         return f"<{type(self).__name__}{named} on {len(self._sample.rows):,} rows>"
 
-    def _take(self, keep: Ints) -> Self:
-        other = copy.copy(self)
-        other._sample, other._problem = self._sample.take(keep), self._problem.take(keep)
-        return other
+    def _state(self, results_class: ResultsClass) -> ModelState:
+        """The first fields of a `Fitted`, whose `results()` will be of this class."""
+        publish = partial(self._publish, results_class)
+        return self._title, self._sample, self._problem, self._notes, publish
+
+    def _publish(self, results_class: ResultsClass, fitted: Fitted) -> Any:
+        if fitted.sample is self._sample and fitted.problem is self._problem:
+            return results_class(self, fitted)
+        model = copy.copy(self)
+        vars(model).update(_sample=fitted.sample, _problem=fitted.problem, _notes=fitted.notes)
+        return results_class(model, fitted)
 
 
 class Results(ABC):
@@ -63,23 +71,22 @@ class Results(ABC):
         The rows used: those with missing values or zero weight do not count.
     """
 
-    def __init__(self, model: Model, estimator: Estimator) -> None:
-        self.model = model
-        self.nobs = estimator.n
-        self._estimator = estimator
-        self._sample = model._sample
+    _influence_class = Influence
+
+    def __init__(self, model: Model, fitted: Fitted) -> None:
+        self.model, self._fitted, self.nobs = model, fitted, fitted.estimator.n
 
     @property
     def params(self) -> Any:
         """The estimates, by name."""
-        return self._shape(self._estimator.params)
+        return self._fitted.shape(self._fitted.estimator.params)
 
     @abstractmethod
     def summary(self) -> Summary:
         """The fit in tables. It prints as text and converts to HTML, LaTeX and CSV."""
 
     @known_keywords
-    def influence(self, *, groups: Any = None) -> "Influence":
+    def influence(self, *, groups: Any = None) -> Influence:
         """Find the rows that this fit rests on.
 
         Parameters
@@ -91,7 +98,7 @@ class Results(ABC):
         -------
         Influence
         """
-        return self._influence_class()(self, groups)
+        return self._influence_class(self, Analysis(self._fitted, groups))
 
     get_influence = influence
 
@@ -112,54 +119,11 @@ class Results(ABC):
         """
         from influmodels.diagnostics.report import write_report
 
-        return write_report(self, path, groups)
+        return write_report(self._fitted, self.summary(), self._further_summaries, path, groups)
 
     def __repr__(self) -> str:
         return f"<Results of {repr(self.model)[1:-1]}: see summary() and influence()>"
 
-    @abstractmethod
-    def _flat_names(self) -> list[str]: ...
-
-    @abstractmethod
-    def _without(self, keep: Ints, estimator: Any) -> "Results":
-        """The results of `estimator`, which is this model refitted on the rows `keep`."""
-
-    @cached_property
-    def _names(self) -> list[str]:
-        return self._flat_names()
-
-    def _shape(self, flat: Floats) -> Any:
-        """Flat values, laid out as `params` is."""
-        return pd.Series(flat, index=self._names, copy=True)
-
-    def _influence_class(self) -> "type[Influence]":
-        from influmodels.diagnostics.influence import Influence
-
-        return Influence
-
-    def _doubts(self) -> list[str]:
-        """Reasons to distrust this fit, of which `delete` warns."""
+    def _further_summaries(self) -> list[Summary]:
+        """What else this model puts in its report."""
         return []
-
-    def _for_influence(self) -> "Results":
-        """The results whose influence stands for these in a report."""
-        return self
-
-    def _influence_notes(self) -> list[str]:
-        """What a reader of this model's influence must be told."""
-        return []
-
-    def _row_facts(self) -> list[tuple[str, object]]:
-        sample = self._sample
-        dropped = ("Dropped as missing", sample.n_missing), ("Zero weight", sample.n_zero_weight)
-        return [("Rows", self.nobs), *(fact for fact in dropped if fact[1])]
-
-    def _subject(self) -> str:
-        """The formula, unless it is a bare dot, which would tell a reader nothing."""
-        formula, names = self.model.formula or "", self._sample.x_names
-        if formula.strip("~ ") != ".":
-            return formula
-        return " + ".join(names) if len(names) <= 6 else f"{len(names):,} variables"
-
-    def _heading(self) -> str:
-        return ": ".join(filter(None, (self.model._title, self._subject())))

@@ -1,6 +1,5 @@
 """The results of tests of linear hypotheses."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,20 +8,7 @@ import pandas as pd
 from influmodels._checks import known_keywords, probability
 from influmodels._types import Floats
 from influmodels.algebra.hypotheses import critical_value, two_sided_p
-from influmodels.reporting.summary import Summary, Table
-
-
-class Summarised(ABC):
-    """Prints, and shows in a notebook, as its summary."""
-
-    @abstractmethod
-    def summary(self) -> Summary: ...
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+from influmodels.reporting.summary import Summarised, Summary, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

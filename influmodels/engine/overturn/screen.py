@@ -51,6 +51,10 @@ class Screen(ABC):
     def slopes(self, gone: Ints, codes: Ints | None) -> Slopes | None:
         """None where the downdate cannot be trusted, which is never so if `gone` is empty."""
 
+    def loses_rank(self, keep: Ints) -> bool:
+        """Whether these rows, which have no fit, lack rank, so that no fewer have one either."""
+        return True
+
 
 def guarded_inverse(matrices: Floats) -> tuple[Floats, Bools]:
     """Inverses of symmetric matrices of unit scale, and which are too near singular to trust."""

@@ -38,8 +38,8 @@ class GLSResults(OutlierTests, VarianceEstimation):
         if not np.isnan(self.fvalue):
             facts += [("F statistic", self.fvalue), ("Prob (F)", f"{self.f_pvalue:.3g}")]
         facts += self._likelihood_facts()
-        tables = self._coefficient_tables(alpha)
-        return Summary(self._heading(), facts, tables=tables, notes=self._shared_notes())
+        tables = self._fitted.coefficient_tables(alpha)
+        return Summary(self._fitted.heading(), facts, tables=tables, notes=self._shared_notes())
 
     @cached_property
     def _overall_test(self) -> tuple[float, float]:

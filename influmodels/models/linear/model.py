@@ -13,12 +13,15 @@ from influmodels.algebra.basis import too_few_rows
 from influmodels.algebra.covariance import HETEROSKEDASTIC, CovarianceType
 from influmodels.algebra.noise import RowNoise
 from influmodels.data import sample as samples
+from influmodels.data.constraints import parse
 from influmodels.data.matrices import over_names, read_sigma
 from influmodels.data.rowwise import group_codes
+from influmodels.models.linear.fitted import FittedLinear
 from influmodels.models.linear.gls_results import GLSResults
-from influmodels.models.linear.maths.estimator import LinearEstimator, linear_estimator
+from influmodels.models.linear.maths.estimator import linear_estimator
 from influmodels.models.linear.maths.fit import LinearProblem, fit_linear
-from influmodels.models.linear.mvols_results import MVOLSResults
+from influmodels.models.linear.mvols_results import MVOLSResults, mvols_results
+from influmodels.results.base import ResultsClass
 from influmodels.results.regression import RegressionModel
 
 _CLUSTER_OPTIONS = ("groups", "use_correction", "df_correction")
@@ -34,23 +37,25 @@ class LinearModel(RegressionModel):
     ) -> None:
         sample = self._sample
         none = constraints is None or (isinstance(constraints, Mapping | list) and not constraints)
+        responses = sample.y_names if self._multivariate else None
         self._problem = LinearProblem(
             sample.x,
             sample.y,
             RowNoise.combine(sample.weights, sigma),
             sample.x_names,
             sample.y_names,
-            None if none else self._restrictions(constraints, "The constraint"),
+            None if none else parse(constraints, sample.x_names, responses, "The constraint"),
             response_cov,
             None if scale is None else positive("scale", scale),
         )
 
-    def _solve(self, cov_type: str, cov_kwds: Any) -> tuple[LinearEstimator, CovarianceType]:
+    def _solve(self, results: ResultsClass, cov_type: str, cov_kwds: Any, use_t: Any) -> Any:
         kind = self._covariance_type(cov_type, cov_kwds)
         fit = fit_linear(self._problem)
         if self._problem.scale is None and fit.df_resid < 1:
             raise too_few_rows(len(fit.q), fit.free_per_response)
-        return linear_estimator(fit), kind
+        solved = linear_estimator(fit), kind, use_t, self._multivariate
+        return FittedLinear(*self._state(results), *solved).checked().results()
 
     def _covariance_type(self, cov_type: str, cov_kwds: Any) -> CovarianceType:
         name = cov_type.upper() if str(cov_type).upper() in HETEROSKEDASTIC else cov_type
@@ -114,7 +119,9 @@ class GLS(LinearModel):
         missing: str = "drop",
     ) -> None:
         self._sample = samples.from_arrays(endog, exog, weights, subset, missing)
-        self._configure(constraints, sigma, scale)
+        self._require_one_response()
+        rows = None if sigma is None else read_sigma(sigma, self._sample)
+        self._pose(constraints, rows, None, scale)
 
     @classmethod
     @known_keywords
@@ -144,12 +151,8 @@ class GLS(LinearModel):
         -------
         GLS
         """
-        model = cls.__new__(cls)
-        model._sample = samples.from_formula(
-            formula, data, weights, subset, missing, reserved=[sigma]
-        )
-        model._configure(constraints, sigma, scale)
-        return model
+        sample = samples.from_formula(formula, data, weights, subset, missing, reserved=[sigma])
+        return cls(None, sample, constraints=constraints, sigma=sigma, scale=scale)
 
     @known_keywords
     def fit(
@@ -170,12 +173,8 @@ class GLS(LinearModel):
         -------
         GLSResults
         """
-        return GLSResults(self, *self._solve(cov_type, cov_kwds), use_t)._checked()
-
-    def _configure(self, constraints: Any, sigma: Any, scale: Any) -> None:
-        self._require_one_response()
-        rows = None if sigma is None else read_sigma(sigma, self._sample)
-        self._pose(constraints, rows, None, scale)
+        results: GLSResults = self._solve(GLSResults, cov_type, cov_kwds, use_t)
+        return results
 
 
 class MVOLS(LinearModel):
@@ -212,7 +211,19 @@ class MVOLS(LinearModel):
         missing: str = "drop",
     ) -> None:
         self._sample = samples.from_arrays(endog, exog, weights, subset, missing)
-        self._configure(constraints, response_cov, scale)
+        names = self._sample.y_names
+        if not names:
+            raise InflumodelsError("endog has no columns.")
+        matrix = None
+        if response_cov is not None:
+            matrix = over_names(response_cov, names, "response_cov")
+            cholesky("response_cov", matrix)
+        elif scale is not None and len(names) > 1:
+            raise InflumodelsError(
+                "A known scale needs a known response_cov as well: without one the responses' "
+                "whole covariance is estimated."
+            )
+        self._pose(constraints, None, matrix, scale)
 
     @classmethod
     @known_keywords
@@ -242,10 +253,8 @@ class MVOLS(LinearModel):
         -------
         MVOLS
         """
-        model = cls.__new__(cls)
-        model._sample = samples.from_formula(formula, data, weights, subset, missing)
-        model._configure(constraints, response_cov, scale)
-        return model
+        sample = samples.from_formula(formula, data, weights, subset, missing)
+        return cls(None, sample, constraints=constraints, response_cov=response_cov, scale=scale)
 
     @known_keywords
     def fit(
@@ -257,22 +266,8 @@ class MVOLS(LinearModel):
         -------
         MVOLSResults
         """
-        return MVOLSResults(self, *self._solve(cov_type, cov_kwds), use_t)._checked()
-
-    def _configure(self, constraints: Any, response_cov: Any, scale: Any) -> None:
-        names = self._sample.y_names
-        if not names:
-            raise InflumodelsError("endog has no columns.")
-        matrix = None
-        if response_cov is not None:
-            matrix = over_names(response_cov, names, "response_cov")
-            cholesky("response_cov", matrix)
-        elif scale is not None and len(names) > 1:
-            raise InflumodelsError(
-                "A known scale needs a known response_cov as well: without one the responses' "
-                "whole covariance is estimated."
-            )
-        self._pose(constraints, None, matrix, scale)
+        results: MVOLSResults = self._solve(mvols_results, cov_type, cov_kwds, use_t)
+        return results
 
 
 def _cluster_ways(groups: Any) -> list[Any]:

@@ -1,6 +1,6 @@
 """`mv_test`: the hypotheses of a formula's terms, and their table."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,15 @@ from influmodels.algebra.hypotheses import Untestable, departure, split_bilinear
 from influmodels.algebra.noise import RowNoise
 from influmodels.data.encoder import Term
 from influmodels.data.sample import Sample
+from influmodels.models.linear.fitted import FittedLinear
 from influmodels.models.linear.maths.fit import LinearFit
 from influmodels.models.linear.maths.manova import STATISTICS, manova_statistics
 
-if TYPE_CHECKING:
-    from influmodels.models.linear.mvols_results import MVOLSResults
 
-
-def multivariate_tests(results: "MVOLSResults", hypothesis: Any, typ: int) -> pd.DataFrame:
-    fit, sample = results._fit, results._sample
-    if fit.coupling is not None or results.cov_type != "nonrobust":
-        cause = "constraints across responses" if fit.coupling else f"{results.cov_type} errors"
+def multivariate_tests(fitted: FittedLinear, hypothesis: Any, typ: int) -> pd.DataFrame:
+    fit, sample = fitted.fit, fitted.sample
+    if fit.coupling is not None or fitted.kind.name != "nonrobust":
+        cause = "constraints across responses" if fit.coupling else f"{fitted.kind.name} errors"
         raise InflumodelsError(
             f"The MANOVA statistics have no known distribution with {cause}. Use wald_test."
         )
@@ -35,7 +33,7 @@ def multivariate_tests(results: "MVOLSResults", hypothesis: Any, typ: int) -> pd
     if hypothesis is None or named:
         tests = _term_tests(fit, sample, named or terms or sample.terms, typ)
     else:
-        matrix, constant = results.model._restrictions(hypothesis, "The hypothesis")
+        matrix, constant = fitted.hypothesis(hypothesis)
         g, h, c = split_bilinear(matrix, constant, fit.coef.shape[1])
         steps = departure(g, c, fit.coef @ h, fit.to_coef).steps
         name = hypothesis if isinstance(hypothesis, str) else "hypothesis"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,7 @@ from influmodels.algebra.covariance import Covariance
 from influmodels.algebra.hypotheses import critical_value
 from influmodels.data.columns import as_frame
 from influmodels.data.rowwise import non_negative, per_row
-
-if TYPE_CHECKING:
-    from influmodels.models.linear.results import LinearResults
+from influmodels.models.linear.fitted import FittedLinear
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +52,9 @@ class Prediction:
         return self.predicted_mean - margin, self.predicted_mean + margin
 
 
-def predict_with_errors(results: "LinearResults", new: Any, weights: Any) -> Prediction:
-    design, labels = results._design_at(new)
-    fit, cov = results._fit, results._covariance
+def predict_with_errors(fitted: FittedLinear, new: Any, weights: Any) -> Prediction:
+    design, labels = fitted.design_at(new)
+    fit, cov = fitted.fit, fitted.covariance
     blocks = np.split(cov.root, fit.coef.shape[1])
     of_mean = np.column_stack([Covariance(b, cov.df, cov.core).variances(design) for b in blocks])
     noise = fit.problem.noise
@@ -64,7 +62,7 @@ def predict_with_errors(results: "LinearResults", new: Any, weights: Any) -> Pre
         own = np.full(len(design), 1 / positive("weights", weights))
     elif weights is not None:
         if new is None:
-            given = results._sample.column(weights, "weights")
+            given = fitted.sample.column(weights, "weights")
         else:
             source = as_frame(new) if isinstance(weights, str) else pd.DataFrame(index=labels)
             given = per_row(weights, source, np.arange(len(design)), "weights")
@@ -75,5 +73,5 @@ def predict_with_errors(results: "LinearResults", new: Any, weights: Any) -> Pre
         own = noise.variances(len(design))
     of_observation = of_mean + np.outer(own, (fit.response_root**2).sum(axis=1))
     mean, *errors = design @ fit.coef, np.sqrt(of_mean), np.sqrt(of_observation)
-    first, second = (results._by_row(error, labels) for error in errors)
-    return Prediction(results._by_row(mean, labels), first, second, results._test_df)
+    first, second = (fitted.by_row(error, labels) for error in errors)
+    return Prediction(fitted.by_row(mean, labels), first, second, fitted.test_df)

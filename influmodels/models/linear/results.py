@@ -1,35 +1,31 @@
 """What the results of the linear models share."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any
 
 import numpy as np
 
 from influmodels._checks import known_keywords
-from influmodels._errors import InflumodelsError, listing, warn
-from influmodels._types import Floats, Ints
+from influmodels._errors import listing
+from influmodels._types import Floats
 from influmodels.algebra.basis import (
     column_norms,
     constant_column,
     orthogonalise,
     spans_constant,
 )
-from influmodels.algebra.covariance import Covariance
-from influmodels.models.linear.maths.covariance import linear_covariance
-from influmodels.models.linear.maths.estimator import LinearEstimator, SeparableLinear
+from influmodels.models.linear.fitted import FittedLinear
+from influmodels.models.linear.influence import LinearInfluence
 from influmodels.models.linear.maths.fit import LinearFit, decorrelate, residual_root
-from influmodels.models.linear.maths.rows import RowFit, leverages, row_fit
 from influmodels.models.linear.prediction import Prediction, predict_with_errors
 from influmodels.results.regression import RegressionResults
-
-if TYPE_CHECKING:
-    from influmodels.diagnostics.influence import Influence
 
 
 class LinearResults(RegressionResults):
     """A fitted linear model."""
 
-    _estimator: LinearEstimator
+    _fitted: FittedLinear
+    _influence_class = LinearInfluence
 
     @property
     def df_resid(self) -> int:
@@ -99,54 +95,11 @@ class LinearResults(RegressionResults):
         -------
         Prediction
         """
-        return predict_with_errors(self, new, weights)
+        return predict_with_errors(self._fitted, new, weights)
 
     @property
     def _fit(self) -> LinearFit:
-        return self._estimator.fit
-
-    @cached_property
-    def _rows(self) -> RowFit:
-        assert isinstance(self._estimator, SeparableLinear)
-        return row_fit(self._estimator)
-
-    def _checked(self) -> Self:
-        """Refuse a covariance that does not exist, at the fit rather than at first use."""
-        if self.cov_type in ("HC2", "HC3") and np.isnan(self._errors).all():
-            rows = self._sample.labels[leverages(self._fit) > 1 - 1e-12]
-            raise InflumodelsError(
-                f"{self.cov_type} divides by 1 − leverage, and row {listing(rows)} has leverage "
-                "one. Use HC1, or leave the row out."
-            )
-        if self.cov_type == "cluster" and np.isnan(self._errors).any():
-            names = [self._names[j] for j in np.flatnonzero(np.isnan(self._errors))]
-            warn(f"Clustering gives {listing(names)} a negative variance, so no standard error.")
-        return self
-
-    def _doubts(self) -> list[str]:
-        if self.cov_type == "nonrobust" or not self.df_resid or not np.isnan(self._errors).any():
-            return []
-        cause = "too few clusters are left" if self._kind.clusters else "a row has leverage one"
-        return [f"{cause}, so {self.cov_type} standard errors are undefined (NaN)."]
-
-    def _estimate_covariance(self) -> Covariance:
-        plain_rows = self._fit.coupling is None and not self._fit.problem.noise.correlated
-        needed = plain_rows and self.cov_type in ("HC2", "HC3")
-        return linear_covariance(self._fit, self._kind, self._rows.redundancy if needed else None)
-
-    def _free_moves(self) -> Floats:
-        return self._fit.cov_root(scaled=False)
-
-    def _residuals(self) -> Floats:
-        return self._fit.problem.noise.colour(self._fit.wresid)
-
-    def _without(self, keep: Ints, estimator: LinearEstimator) -> Self:
-        return type(self)(self.model._take(keep), estimator, self._kind.take(keep), self.use_t)
-
-    def _influence_class(self) -> "type[Influence]":
-        from influmodels.models.linear.influence import LinearInfluence
-
-        return LinearInfluence
+        return self._fitted.fit
 
     def _by_response(self, values: Floats) -> Any:
         return float(values[0])
@@ -169,12 +122,12 @@ class LinearResults(RegressionResults):
 
     def _shared_facts(self) -> list[tuple[str, object]]:
         fit = self._fit
-        facts = [*self._row_facts(), ("Df residuals", self.df_resid)]
+        facts = [*self._fitted.row_facts(), ("Df residuals", self.df_resid)]
         if imposed := fit.coef.size - fit.n_free:
             facts.append(("Constraints", imposed))
         facts.append(("Covariance type", self.cov_type))
-        if self._kind.clusters:
-            counts = (str(codes.max() + 1) for codes in self._kind.clusters)
+        if self._fitted.kind.clusters:
+            counts = (str(codes.max() + 1) for codes in self._fitted.kind.clusters)
             facts.append(("Clusters", " and ".join(counts)))
         return facts
 
@@ -189,17 +142,17 @@ class LinearResults(RegressionResults):
         return [("Scale (known)", fit.scale), ("Observed / assumed s.d.", np.sqrt(ratio))]
 
     def _shared_notes(self) -> list[str]:
-        notes = list(self.model._notes)
+        notes = list(self._fitted.notes)
         if not self._has_constant:
             notes.append("There is no constant, so R² is uncentred.")
-        if not self._free_moves().any(axis=1).all():
+        if not self._fitted.free_moves().any(axis=1).all():
             notes.append("A coefficient that the constraints fix has no error and no test.")
         if names := self._fit.exactly_fitted:
             notes.append(
                 f"The residuals of {listing(names)} are zero or follow from the other responses', "
                 "so errors and tests that rest on them mean nothing."
             )
-        if self._kind.clusters and self._kind.n_clusters < 30:
+        if self._fitted.kind.clusters and self._fitted.kind.n_clusters < 30:
             notes.append(
                 "With fewer than about 30 clusters, clustered errors tend to be too small."
             )

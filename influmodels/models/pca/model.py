@@ -7,6 +7,7 @@ import numpy as np
 from influmodels._checks import choice, integer, known_keywords
 from influmodels._errors import InflumodelsError, listing, warn
 from influmodels.data import sample as samples
+from influmodels.models.pca.fitted import FittedPCA, FittedRobustPCA
 from influmodels.models.pca.maths.estimator import PrincipalComponents
 from influmodels.models.pca.maths.kernels import KERNELS
 from influmodels.models.pca.maths.robust_estimator import Downweighting, RobustComponents
@@ -46,7 +47,10 @@ class PCA(ScatterModel):
         missing: str = "drop",
     ) -> None:
         self._sample = samples.from_arrays(None, data, weights, subset, missing)
-        self._configure(ncomp, standardize, ddof)
+        variables = len(self._sample.x_names)
+        if ncomp is not None and integer("ncomp", ncomp) > variables:
+            raise InflumodelsError(f"ncomp={ncomp} is more than the {variables} variables.")
+        self._pose(None if ncomp is None else int(ncomp), standardize, ddof)
 
     @classmethod
     @known_keywords
@@ -76,12 +80,8 @@ class PCA(ScatterModel):
         -------
         PCA
         """
-        model = cls.__new__(cls)
-        model._sample = samples.from_formula(
-            formula, data, weights, subset, missing, one_sided=True
-        )
-        model._configure(ncomp, standardize, ddof)
-        return model
+        sample = samples.from_formula(formula, data, weights, subset, missing, one_sided=True)
+        return cls(sample, ncomp=ncomp, standardize=standardize, ddof=ddof)
 
     @known_keywords
     def fit(
@@ -110,24 +110,20 @@ class PCA(ScatterModel):
         classical.refuse_constant()
         if rule.component >= classical.rank:
             raise InflumodelsError(f"component must be at most the data's rank, {classical.rank}.")
-        results = PCAResults(self, classical)
+        state = FittedPCA(*self._state(PCAResults), classical)
         if method != "classical":
-            results = RobustPCAResults(self, RobustComponents(self._problem, rule))
-        fitted = results._estimator
+            robust = RobustComponents(self._problem, rule)
+            state = FittedRobustPCA(*self._state(RobustPCAResults), robust)
+        fitted = state.estimator
         if not np.isfinite(fitted.axes).all():
             raise InflumodelsError(
                 f"ncomp={fitted.kept} is more than the data's rank, {fitted.rank}: further "
                 "components have no variance and no direction."
             )
-        if tied := results._tied_names():
+        if tied := state.tied_names():
             warn(f"The eigenvalues of {listing(tied)} are tied, so their loadings are arbitrary.")
+        results: PCAResults = state.results()
         return results
-
-    def _configure(self, ncomp: Any, standardize: Any, ddof: Any) -> None:
-        variables = len(self._sample.x_names)
-        if ncomp is not None and integer("ncomp", ncomp) > variables:
-            raise InflumodelsError(f"ncomp={ncomp} is more than the {variables} variables.")
-        self._pose(None if ncomp is None else int(ncomp), standardize, ddof)
 
 
 pca = PCA.from_formula

@@ -1,55 +1,54 @@
 """The results of a principal component analysis."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from influmodels._checks import known_keywords, probability
-from influmodels._errors import InflumodelsError, counted, listing, warn
-from influmodels._types import Floats, Ints
-from influmodels.models.pca.maths.equal_roots import equality_tests, retained
-from influmodels.models.pca.maths.estimator import PrincipalComponents
+from influmodels._errors import counted, listing, warn
+from influmodels.models.pca.fitted import FittedPCA, FittedRobustPCA
+from influmodels.models.pca.maths.equal_roots import retained
 from influmodels.models.pca.maths.robust_estimator import RobustComponents
-from influmodels.models.scatter.base import ScatterResults
+from influmodels.models.pca.question import anderson_tests
 from influmodels.reporting.summary import Summary, Table
+from influmodels.results.base import Results
 
 # A summary shows this many components and outliers; the attributes hold all.
 _SHOWN = 10
 
 
-class PCAResults(ScatterResults):
+class PCAResults(Results):
     """A fitted `PCA`. `params` holds every eigenvalue, then the kept components' loadings."""
 
-    _estimator: PrincipalComponents
-    _prefix = "PC"
+    _fitted: FittedPCA
 
     @property
     def eigenvals(self) -> pd.Series:
         """The variance of every component, largest first."""
-        values = self._estimator.values
-        return pd.Series(values, index=[f"PC{j + 1}" for j in range(len(values))], copy=True)
+        return self._fitted.eigenvalues()
 
     @property
     def explained(self) -> pd.Series:
         """Each component's share of the total variance."""
-        return self.eigenvals / self._estimator.values.sum()
+        return self.eigenvals / self._fitted.estimator.values.sum()
 
     @property
     def loadings(self) -> pd.DataFrame:
         """The kept eigenvectors: unit columns whose largest entry is positive."""
-        return self._by_variable(self._estimator.axes)
+        return self._fitted.by_variable(self._fitted.estimator.axes)
 
     @property
     def scores(self) -> pd.DataFrame:
         """The rows' coordinates on the kept components."""
-        return self._scored(self._sample.x, self._sample.labels, self._estimator.axes)
+        return self._fitted.scored(
+            self._fitted.sample.x, self._fitted.sample.labels, self._fitted.estimator.axes
+        )
 
     @known_keywords
     def transform(self, new: Any) -> pd.DataFrame:
         """The scores of `new` rows, with this fit's centre and scale; NaN for incomplete ones."""
-        return self._scored(*self._sample.encode(new), self._estimator.axes)
+        return self._fitted.scored(*self._fitted.sample.encode(new), self._fitted.estimator.axes)
 
     @known_keywords
     def equality_test(self) -> pd.DataFrame:
@@ -62,13 +61,7 @@ class PCAResults(ScatterResults):
             normal sample's covariance. For correlations the first line has Bartlett's degrees of
             freedom and the others are approximate: ``attrs["approximate"]`` lists them.
         """
-        fit = self._estimator
-        if fit.rank < fit.p:
-            raise InflumodelsError(
-                f"Anderson's test needs a regular matrix, but this one is singular: rank "
-                f"{fit.rank} for {fit.p} variables. Leave out collinear columns, or add rows."
-            )
-        found = equality_tests(fit.values, fit.n_weighted, fit.problem.standardize)
+        fit, found = self._fitted.estimator, anderson_tests(self._fitted.estimator)
         frame = pd.DataFrame(dict(zip(("statistic", "df", "pvalue"), found, strict=True)))
         frame.attrs["approximate"] = list(frame.index[1:]) if fit.problem.standardize else []
         return frame.rename_axis("kept")
@@ -82,8 +75,8 @@ class PCAResults(ScatterResults):
     @known_keywords
     def summary(self) -> Summary:
         """The eigenvalues, the loadings and Anderson's tests, in tables."""
-        fit = self._estimator
-        facts = [*self._matrix_facts(), ("Components kept", fit.kept)]
+        fit = self._fitted.estimator
+        facts = [*self._fitted.matrix_facts(), ("Components kept", fit.kept)]
         shares = {"explained": self.explained, "cumulative": self.explained.cumsum()}
         spectrum = pd.DataFrame({"eigenvalue": self.eigenvals, **shares})
         tables = [
@@ -93,7 +86,7 @@ class PCAResults(ScatterResults):
         notes = []
         if fit.kept > _SHOWN or fit.p > 3 * _SHOWN:
             notes.append("The tables show the first components only.")
-        if tied := self._tied_names():
+        if tied := self._fitted.tied_names():
             notes.append(
                 f"The eigenvalues of {listing(tied)} are tied: their loadings are arbitrary."
             )
@@ -106,47 +99,33 @@ class PCAResults(ScatterResults):
                     "On correlations Anderson's tests are approximate after the first, and tend "
                     "to reject too seldom."
                 )
-        return Summary(self._heading(), facts, tables=tables, notes=notes)
-
-    def _flat_names(self) -> list[str]:
-        return [f"eigenvalue[{name}]" for name in self.eigenvals.index] + self._loading_names()
-
-    def _without(self, keep: Ints, estimator: PrincipalComponents) -> Self:
-        return type(self)(self.model._take(keep), self._aligned(estimator))
-
-    def _tied_names(self) -> list[str]:
-        return [name for j, name in enumerate(self._kept_names) if self._estimator.tied[j]]
+        return Summary(self._fitted.heading(), facts, tables=tables, notes=notes)
 
 
 class RobustPCAResults(PCAResults):
     """A `PCA` fitted with ``method="robust"`` or ``"lin"``."""
 
-    _estimator: RobustComponents
+    _fitted: FittedRobustPCA
 
     @property
     def weights(self) -> pd.Series:
         """The kernel's weight on each row, which multiplies any weight of your own."""
-        return self._by_row(self._estimator.kernel_weights, "weight")
+        return self._fitted.by_row(self._fitted.estimator.kernel_weights, "weight")
 
     @property
     def outliers(self) -> pd.Series:
         """Which rows are flagged. "robust" flags about 2.5% of clean normal rows."""
-        return self._by_row(self._estimator.outliers, "outlier")
+        return self._fitted.by_row(self._fitted.estimator.outliers, "outlier")
 
     @property
     def score_distance(self) -> pd.Series:
         """Each row's Mahalanobis distance within the kept components."""
-        fit = self._estimator
-        scores = self._weighted_rows() @ fit.axes[:, : fit.rank]
-        distance = np.linalg.norm(scores / np.sqrt(fit.strengths[: fit.rank]), axis=1)
-        return self._by_row(distance, "score_distance")
+        return self._fitted.score_distance()
 
     @property
     def orthogonal_distance(self) -> pd.Series:
         """Each row's distance from the span of the kept components; 0 if all are kept."""
-        fit, rows = self._estimator, self._weighted_rows()
-        distance = np.linalg.norm(rows - rows @ fit.axes @ fit.axes.T, axis=1)
-        return self._by_row(distance * (fit.kept < fit.p), "orthogonal_distance")
+        return self._fitted.orthogonal_distance()
 
     @known_keywords
     def equality_test(self) -> pd.DataFrame:
@@ -159,8 +138,8 @@ class RobustPCAResults(PCAResults):
     @known_keywords
     def summary(self) -> Summary:
         """The eigenvalues, the loadings and the flagged rows, in tables."""
-        plain, rule = super().summary(), self._estimator.rule
-        flagged = self._estimator.outliers
+        plain, rule = super().summary(), self._fitted.estimator.rule
+        flagged = self._fitted.estimator.outliers
         facts = [("Method", rule.method), ("Kernel", rule.kernel), ("Outliers", int(flagged.sum()))]
         columns = [self.weights, self.score_distance, self.orthogonal_distance]
         rows = pd.concat(columns, axis=1)[flagged]
@@ -182,13 +161,3 @@ class RobustPCAResults(PCAResults):
             tables=tables,
             notes=[*plain.notes, note],
         )
-
-    def _influence_notes(self) -> list[str]:
-        return ["The robust weights are held fixed: deleting a row does not re-weight the others."]
-
-    def _weighted_rows(self) -> Floats:
-        rows, prior = self._estimator.standardised(self._sample.x), self._sample.weights
-        return rows if prior is None else rows * np.sqrt(prior / prior.mean())[:, None]
-
-    def _by_row(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(values, index=self._sample.labels, name=name, copy=True)

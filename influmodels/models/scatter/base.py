@@ -1,14 +1,15 @@
 """What PCA and factor analysis share."""
 
 import copy
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
 from influmodels._checks import flag, integer
-from influmodels._types import Floats
+from influmodels._types import Floats, Ints
+from influmodels.diagnostics.fitted import Fitted
 from influmodels.models.scatter.maths.estimator import ScatterEstimator, ScatterProblem
-from influmodels.results.base import Model, Results
+from influmodels.results.base import Model
 
 
 class ScatterModel(Model):
@@ -22,34 +23,44 @@ class ScatterModel(Model):
         self._problem = ScatterProblem(sample.x, sample.weights, sample.x_names, *options)
 
 
-class ScatterResults(Results):
+class FittedScatter(Fitted):
     """A fitted model of a covariance or correlation matrix."""
 
-    _estimator: ScatterEstimator
-    _prefix: str
+    estimator: ScatterEstimator
+    prefix: ClassVar[str]  # of the kept components' names
+
+    distance_meaning = (
+        "distance is the relative change, on deletion, of the part that the model keeps."
+    )
+    # A change is a difference of two solutions. A regression's is computed directly.
+    relative_rounding = 1e-14
 
     @property
-    def _kept_names(self) -> list[str]:
-        return [f"{self._prefix}{j + 1}" for j in range(len(self._estimator.strengths))]
+    def kept_names(self) -> list[str]:
+        return [f"{self.prefix}{j + 1}" for j in range(len(self.estimator.strengths))]
 
-    def _loading_names(self) -> list[str]:
-        return [f"loading[{x},{kept}]" for kept in self._kept_names for x in self._sample.x_names]
+    def loading_names(self) -> list[str]:
+        return [f"loading[{x},{kept}]" for kept in self.kept_names for x in self.sample.x_names]
 
-    def _by_variable(self, values: Floats) -> pd.DataFrame:
-        return pd.DataFrame(values, index=self._sample.x_names, columns=self._kept_names, copy=True)
+    def by_variable(self, values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values, index=self.sample.x_names, columns=self.kept_names, copy=True)
 
-    def _scored(self, x: Floats, labels: pd.Index, coefficients: Floats) -> pd.DataFrame:
-        scores = self._estimator.standardised(x) @ coefficients
-        return pd.DataFrame(scores, index=labels, columns=self._kept_names)
+    def scored(self, x: Floats, labels: pd.Index, coefficients: Floats) -> pd.DataFrame:
+        scores = self.estimator.standardised(x) @ coefficients
+        return pd.DataFrame(scores, index=labels, columns=self.kept_names)
 
-    def _matrix_facts(self) -> list[tuple[str, object]]:
-        problem = self._estimator.problem
+    def matrix_facts(self) -> list[tuple[str, object]]:
+        problem = self.estimator.problem
         matrix = "correlation" if problem.standardize else f"covariance, ddof={problem.ddof}"
-        return [*self._row_facts(), ("Variables", self._estimator.p), ("Matrix", matrix)]
+        return [*self.row_facts(), ("Variables", self.estimator.p), ("Matrix", matrix)]
 
-    def _aligned(self, refitted: ScatterEstimator) -> Any:
-        """The refit with its signs turned to agree with this fit's."""
-        aligned = copy.copy(refitted)
-        aligned.axes = refitted.axes * self._estimator.signs(refitted.axes[None])[0]
-        aligned.params = self._estimator.align(refitted.params[None])[0]
-        return aligned
+    def on_rows(self, keep: Ints, estimator: ScatterEstimator) -> Self:
+        """The refit's signs are turned to agree with this fit's."""
+        aligned = copy.copy(estimator)
+        aligned.axes = estimator.axes * self.estimator.signs(estimator.axes[None])[0]
+        aligned.params = self.estimator.align(estimator.params[None])[0]
+        return super().on_rows(keep, aligned)
+
+    def change_sizes(self, change: Floats) -> tuple[Floats, str]:
+        # The eigenvalues or uniquenesses, which share a unit and have no sign to flip.
+        return abs(change[: self.estimator.p]), ""

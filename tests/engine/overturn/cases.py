@@ -70,7 +70,7 @@ def fitted(model, covariance, frame):
 
 def refit(fit, rows):
     keep = np.delete(np.arange(fit.nobs), rows)
-    return fit._without(keep, fit._estimator.refit(keep))
+    return fit._fitted.refit(keep).results()
 
 
 def entry(values, target):
@@ -85,7 +85,7 @@ def verdict(fit, target, what, alpha=0.05):
         return None
     if what == "sign":
         return np.sign(round(entry(fit.params, target), 10)) or None
-    if fit._kind.clusters and fit._kind.n_clusters < 2:
+    if fit._fitted.kind.clusters and fit._fitted.kind.n_clusters < 2:
         return None
     pvalue = entry(fit.pvalues, target)
     return None if np.isnan(pvalue) else pvalue < alpha

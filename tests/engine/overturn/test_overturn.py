@@ -91,7 +91,7 @@ def test_the_states_lose_components():
     found = assert_is_the_minimum(fit, None, "n_retained")
     assert found.size <= 2 and found.estimate == found.results.n_retained() != 6
     assert f"{found.estimate} instead of 6" in found.summary().findings[0]
-    path, _, threshold = found._path()
+    path, _, threshold = found._finding.path()
     assert (path.iloc[0] < threshold) != (found.pvalue < threshold)
     assert path.iloc[-1] == pytest.approx(found.pvalue)
 
@@ -116,7 +116,7 @@ def test_an_estimate_of_zero_is_no_flip_and_lost_rank_does_not_count():
     assert found.exact and found.lower_bound == 5
     assert "There is no set of rows whose deletion flips the sign of x." in str(found)
     with pytest.raises(im.InflumodelsError, match="no path"):
-        found._path()
+        found._finding.path()
 
 
 def test_a_set_must_leave_a_degree_of_freedom():
@@ -149,7 +149,7 @@ def test_a_large_set_beats_ranking_once_and_its_path_ends_at_the_refit():
     assert smf.ols("y ~ x + z", frame.drop(list(found.rows))).fit().params["x"] < 0
     assert found.size / 4 < found.lower_bound < found.size and not found.exact
     assert f"at least {found.lower_bound} rows" in " ".join(found.summary().findings)
-    path = found._path()[0]
+    path = found._finding.path()[0]
     assert len(path) == found.size + 1 > 100
     assert path.iloc[[0, -1]].tolist() == pytest.approx([fit.params["x"], found.estimate])
 
@@ -186,7 +186,7 @@ def test_labels_pickling_and_the_path():
         == fit.influence().overturn("x").rows
     )
     assert found.summary().findings[0].startswith("Deleting 5 of 25 rows (20%) flips the sign of x")
-    path, label, threshold = found._path()
+    path, label, threshold = found._finding.path()
     for count in range(found.size + 1):
         rest = frame.drop(list(path.index[1 : count + 1]))
         assert path.iloc[count] == pytest.approx(smf.ols("y ~ x + z", rest).fit().params["x"])

@@ -11,7 +11,6 @@ from influmodels.algebra.units import Units
 from influmodels.engine.overturn.conclusion import Work
 from influmodels.engine.overturn.trials import Trials
 from influmodels.models.linear.maths.bounds import LeverageLimit, LinearBounds, _RobustErrors
-from influmodels.results.coefficient_question import pose
 
 PAIRS = [(m, c) for m in LINEAR for c in COVARIANCES if c != "jackknife"]
 PAIRS += [(m, c) for m in ERRORS for c in ("nonrobust", "jackknife")]
@@ -19,7 +18,7 @@ PAIRS += [(m, c) for m in ERRORS for c in ("nonrobust", "jackknife")]
 
 def posed(fit, target, what, groups=None):
     analysis = fit.influence(groups=groups)._analysis
-    return *pose(analysis, target, what, 0.05).conclusion(analysis.units), analysis.units
+    return *analysis.fitted.question(target, what, 0.05).conclusion(analysis.units), analysis.units
 
 
 def random_sets(n, size, count):
@@ -33,7 +32,7 @@ def all_sets(n, size):
 @pytest.mark.parametrize(("model", "covariance"), PAIRS)
 def test_downdates_give_the_refit_s_estimate_error_and_degrees_of_freedom(model, covariance):
     fit, target = fitted(model, covariance, table(24, 1))
-    screen = posed(fit, target, "significance")[0]._screen
+    screen = posed(fit, target, "significance")[0].screener
     compared = 0
     for size, count in ((1, 4), (4, 2), (13, 2)):
         rows = random_sets(24, size, count)
@@ -44,14 +43,14 @@ def test_downdates_give_the_refit_s_estimate_error_and_degrees_of_freedom(model,
             after, compared = refit(fit, rows[j]), compared + 1
             assert found.estimate[j] == pytest.approx(entry(after.params, target), rel=1e-7)
             assert errors[j] == pytest.approx(entry(after.bse, target), rel=1e-7, nan_ok=True)
-            assert np.broadcast_to(found.df, count)[j] == after._covariance.df
+            assert np.broadcast_to(found.df, count)[j] == after._fitted.covariance.df
     assert compared >= 3
 
 
 @pytest.mark.parametrize("covariance", ["nonrobust", "HC3"])
 def test_downdates_of_many_rows_agree_with_refits(covariance):
     fit, target = fitted("weights", covariance, table(2500, 2))
-    screen = posed(fit, target, "significance")[0]._screen
+    screen = posed(fit, target, "significance")[0].screener
     for size in (1, 2, 700):
         rows = random_sets(2500, size, 2)
         expected = [refit(fit, line).bse[target] ** 2 for line in rows]
@@ -118,7 +117,7 @@ def test_limits_enclose_every_set(model, covariance, groups):
     if model == "correlated":
         frame = frame.assign(firm=np.arange(45) // 2)
     conclusion, _, units = posed(*fitted(model, covariance, frame), "significance", groups)
-    screen = conclusion._screen
+    screen = conclusion.screener
     bounds = LinearBounds(screen, units)
     limits = (
         bounds._model_errors if covariance == "nonrobust" else _RobustErrors(bounds, screen).limits

@@ -3,26 +3,23 @@
 import numpy as np
 
 from influmodels._errors import counted, listing
-from influmodels.models.linear.outliers.methods import OutlierTests
-from influmodels.models.linear.outliers.tables import model_notes, outlier_table
+from influmodels.models.linear.fitted import FittedLinear
+from influmodels.models.linear.outliers.tables import model_notes, outlier_table, run_global_test
 from influmodels.reporting.summary import Summary, Table
-from influmodels.results.base import Results
 
 _ALPHA = 0.05
 _MOST_LINES = 10
 
 
-def outlier_findings(results: Results) -> Summary | None:
+def outlier_findings(fitted: FittedLinear) -> Summary | None:
     """The global test and the rows that Bonferroni's test rejects; None if there is no test."""
-    if not isinstance(results, OutlierTests):
-        return None
-    frame, doubts = outlier_table(results, "bonf", _ALPHA)
+    frame, doubts = outlier_table(fitted, "bonf", _ALPHA)
     if frame["unadj_p"].isna().all():
         return None
     findings: list[str] = []
     tables = []
-    if results._fit.problem.scale is not None:
-        findings += results.global_test().summary().findings
+    if fitted.fit.problem.scale is not None:
+        findings += run_global_test(fitted).summary().findings
     rejected = frame[frame["bonf(p)"] < _ALPHA].sort_values(
         "student_resid", key=np.abs, ascending=False, kind="stable"
     )
@@ -45,4 +42,4 @@ def outlier_findings(results: Results) -> Summary | None:
             f"{worst} One blunder can make good observations fail too; snoop() removes one at a "
             "time and tests again."
         )
-    return Summary("Outlier tests", (), findings, tables, [*doubts, *model_notes(results)])
+    return Summary("Outlier tests", (), findings, tables, [*doubts, *model_notes(fitted)])

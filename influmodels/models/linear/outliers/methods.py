@@ -3,21 +3,21 @@
 from typing import Any
 
 import pandas as pd
-import scipy
 
 from influmodels._checks import known_keywords, probability
-from influmodels._errors import InflumodelsError, warn
-from influmodels._types import Ints
-from influmodels.models.linear.outliers.maths.mean_shift import NO_CELLS
+from influmodels._errors import warn
+from influmodels.models.linear.outliers.findings import outlier_findings
 from influmodels.models.linear.outliers.results import GlobalTest, Snooping, SuspectTest
 from influmodels.models.linear.outliers.suspects import locate_suspects
 from influmodels.models.linear.outliers.tables import (
     covariance_notes,
     outlier_table,
+    run_global_test,
     run_snoop,
     run_suspect_test,
 )
 from influmodels.models.linear.results import LinearResults
+from influmodels.reporting.summary import Summary
 
 
 class OutlierTests(LinearResults):
@@ -25,8 +25,6 @@ class OutlierTests(LinearResults):
 
     They rest on normal errors with the model's own covariance, whatever the `cov_type`.
     """
-
-    _freed: Ints = NO_CELLS
 
     @known_keywords
     def global_test(self) -> GlobalTest:
@@ -36,20 +34,7 @@ class OutlierTests(LinearResults):
         -------
         GlobalTest
         """
-        fit = self._fit
-        if fit.problem.scale is None:
-            also = " and response_cov" if fit.problem.estimates_response_cov else ""
-            raise InflumodelsError(
-                f"The global test needs a known scale{also}: an estimated one agrees with the "
-                "residuals by construction. If the variances are known, pass scale=1 to the model."
-            )
-        if not fit.redundancy:
-            raise InflumodelsError(
-                "The fit has no redundancy: every observation is needed, so none checks another."
-            )
-        statistic = fit.weighted_rss / fit.scale
-        pvalue = float(scipy.special.chdtrc(fit.redundancy, statistic))
-        return GlobalTest(statistic, fit.redundancy, pvalue, covariance_notes(self))
+        return run_global_test(self._fitted)
 
     @known_keywords
     def outlier_test(self, method: str = "bonf", alpha: float = 0.05) -> pd.DataFrame:
@@ -72,8 +57,8 @@ class OutlierTests(LinearResults):
             unadjusted test finds with probability 0.8. For a whole row of several responses,
             ``student_resid`` and ``mdb`` are Mahalanobis lengths.
         """
-        frame, doubts = outlier_table(self, method, probability("alpha", alpha))
-        for doubt in (*doubts, *covariance_notes(self)):
+        frame, doubts = outlier_table(self._fitted, method, probability("alpha", alpha))
+        for doubt in (*doubts, *covariance_notes(self._fitted)):
             warn(doubt)
         return frame
 
@@ -97,7 +82,9 @@ class OutlierTests(LinearResults):
         SuspectTest
         """
         alpha = probability("alpha", alpha)
-        return run_suspect_test(self, locate_suspects(self, suspects, positions), alpha)
+        return run_suspect_test(
+            self._fitted, locate_suspects(self._fitted, suspects, positions), alpha
+        )
 
     @known_keywords
     def snoop(self, alpha: float = 0.001) -> Snooping:
@@ -113,4 +100,7 @@ class OutlierTests(LinearResults):
         -------
         Snooping
         """
-        return run_snoop(self, probability("alpha", alpha))
+        return run_snoop(self._fitted, probability("alpha", alpha), self)
+
+    def _further_summaries(self) -> list[Summary]:
+        return list(filter(None, [outlier_findings(self._fitted)]))

@@ -1,18 +1,14 @@
 """What the outlier tests return."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from influmodels._errors import counted, listing
-from influmodels.reporting.summary import Summary, Table
-from influmodels.results.hypothesis_tests import Summarised
-
-if TYPE_CHECKING:
-    from influmodels.models.linear.outliers.methods import OutlierTests
+from influmodels.reporting.summary import Summarised, Summary, Table
 
 _MOST_LINES = 30
 
@@ -79,7 +75,7 @@ class SuspectTest(Summarised):
     df: int
     df_denom: float | None
     pvalue: float
-    results: "OutlierTests"
+    results: Any
     frame: pd.DataFrame
     _alpha: float
     _limit: float
@@ -122,7 +118,7 @@ class Snooping(Summarised):
     rows: list[Any]
     positions: list[int]
     inseparable: list[tuple[Any, ...]]
-    results: "OutlierTests"
+    results: Any
     _alpha: float
     _steps: pd.DataFrame
     _ending: str

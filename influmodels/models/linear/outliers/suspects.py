@@ -5,24 +5,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import integer
 from influmodels._errors import InflumodelsError, listing, show
 from influmodels._types import Ints
 from influmodels.data.constraints import find_label
-from influmodels.data.rowwise import as_labels, locate
-from influmodels.models.linear.results import LinearResults
+from influmodels.data.rowwise import as_labels, checked_positions, locate
+from influmodels.models.linear.fitted import FittedLinear
 
 
-def locate_suspects(results: LinearResults, suspects: Any, positions: Any = None) -> Ints:
+def locate_suspects(fitted: FittedLinear, suspects: Any, positions: Any = None) -> Ints:
     """Each suspect cell as response × n + row, in the order named.
 
     A suspect is ``(row, response)``, or a row label, which stands for all the row's cells.
     """
-    labels, responses = results._sample.labels, results._sample.y_names
+    labels, responses = fitted.sample.labels, fitted.sample.y_names
     if positions is not None:
         if suspects is not None:
             raise InflumodelsError("Name the suspects by label or by positions=, not both.")
-        return _distinct(results, cells_of_rows(results, _places(positions, len(labels))))
+        return _distinct(fitted, cells_of_rows(fitted, checked_positions(positions, len(labels))))
     named = [] if suspects is None else as_labels(suspects, labels)
     if (cell := _as_cell(suspects, labels)) and isinstance(cell[1], str) and cell[1] in responses:
         named = [suspects]
@@ -32,31 +31,31 @@ def locate_suspects(results: LinearResults, suspects: Any, positions: Any = None
             response = find_label(cell[1], responses, "A suspect")
             cells.append(response * len(labels) + _row(cell[0], labels))
         else:
-            cells.extend(cells_of_rows(results, np.array([_row(suspect, labels)])))
-    return _distinct(results, np.array(cells, dtype=np.intp))
+            cells.extend(cells_of_rows(fitted, np.array([_row(suspect, labels)])))
+    return _distinct(fitted, np.array(cells, dtype=np.intp))
 
 
-def _distinct(results: LinearResults, cells: Ints) -> Ints:
+def _distinct(fitted: FittedLinear, cells: Ints) -> Ints:
     """The cells, once it is sure that there are some and that none comes twice."""
     if not len(cells):
         raise InflumodelsError("No suspect is named.")
     unique, counts = np.unique(cells, return_counts=True)
     if (counts > 1).any():
         raise InflumodelsError(
-            f"Suspect {listing(suspect_names(results, unique[counts > 1]))} is named twice."
+            f"Suspect {listing(suspect_names(fitted, unique[counts > 1]))} is named twice."
         )
     return cells
 
 
-def cells_of_rows(results: LinearResults, rows: Ints) -> Ints:
+def cells_of_rows(fitted: FittedLinear, rows: Ints) -> Ints:
     """All cells of these rows, row by row."""
-    starts = results.nobs * np.arange(len(results._sample.y_names))
+    starts = fitted.estimator.n * np.arange(len(fitted.sample.y_names))
     return np.asarray(rows[:, None] + starts).ravel()
 
 
-def suspect_names(results: LinearResults, cells: Ints) -> list[Any]:
+def suspect_names(fitted: FittedLinear, cells: Ints) -> list[Any]:
     """The cells as a user would name them: by the row alone where all its cells are there."""
-    labels, responses = results._sample.labels, results._sample.y_names
+    labels, responses = fitted.sample.labels, fitted.sample.y_names
     columns, rows = np.divmod(cells, len(labels))
     whole = np.bincount(rows) == len(responses)
     names: dict[int, Any] = {}
@@ -65,15 +64,15 @@ def suspect_names(results: LinearResults, cells: Ints) -> list[Any]:
     return list(names.values())
 
 
-def cell_index(results: LinearResults, cells: Ints) -> pd.MultiIndex:
+def cell_index(fitted: FittedLinear, cells: Ints) -> pd.MultiIndex:
     """The levels of the row labels, then the response."""
-    labels = results._sample.labels
+    labels = fitted.sample.labels
     if not isinstance(labels, pd.MultiIndex):
         name = "row" if labels.name is None else labels.name
         labels = pd.MultiIndex.from_arrays([labels], names=[name])
     columns, rows = np.divmod(cells, len(labels))
     return pd.MultiIndex(
-        levels=[*labels.levels, results._sample.y_names],
+        levels=[*labels.levels, fitted.sample.y_names],
         codes=[*(codes[rows] for codes in labels.codes), columns],
         names=[*labels.names, "response"],
         verify_integrity=False,
@@ -100,10 +99,3 @@ def _row(label: Any, labels: pd.Index) -> int:
             "(suspect_test also takes positions=)."
         )
     return int(locate([label], labels)[0])
-
-
-def _places(positions: Any, n: int) -> Ints:
-    given = list(positions) if np.iterable(positions) else [positions]
-    if beyond := [place for place in given if integer("Each of positions", place, 0) >= n]:
-        raise InflumodelsError(f"positions must be at most {n - 1:,}, not {listing(beyond)}.")
-    return np.array(given, dtype=np.intp)

@@ -1,14 +1,14 @@
 """From the arguments of `minque` to its results."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from influmodels._errors import InflumodelsError, listing, warn
-from influmodels._types import Floats
-from influmodels.models.linear.results import LinearResults
+from influmodels._types import Bools, Floats
+from influmodels.models.linear.fitted import FittedLinear
 from influmodels.models.linear.variance import arguments
 from influmodels.models.linear.variance.maths import minque
 from influmodels.models.linear.variance.maths.structure import (
@@ -17,15 +17,45 @@ from influmodels.models.linear.variance.maths.structure import (
     ResponseComponents,
     RowComponents,
 )
-from influmodels.models.linear.variance.results import VarianceComponents
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatedVariances:
+    source: FittedLinear
+    structure: Components
+    names: list[str]
+    assumed: Floats
+    estimate: minque.Estimate
+    iterated: bool
+    stated: bool  # the prior's level was given
+    is_own: bool  # the prior is the fit's own covariance
+    centre_doubt: str
+
+    def doubts(self) -> list[str]:
+        doubts = []
+        if negative := self.named((self.estimate.theta < 0) & ~self.structure.signed):
+            doubts.append(
+                f"The estimated variance of {negative} is negative, as an unbiased estimate of a "
+                "small variance can be. With iterate=True none goes below zero."
+            )
+        if not self.estimate.converged:
+            doubts.append(
+                "The iteration did not converge, so these are not the REML estimates. "
+                "Either some rows are fitted exactly, so that the likelihood has no maximum, "
+                "or the variances are too far apart in size to compute with."
+            )
+        return doubts
+
+    def named(self, chosen: Bools) -> str:
+        return minque.named(self.names, chosen)
 
 
 def estimate_components(
-    results: LinearResults, components: Any, by: Any, random: Any, prior: Any, iterate: bool
-) -> VarianceComponents:
-    if results._fit.redundancy < 1:
+    fitted: FittedLinear, components: Any, by: Any, random: Any, prior: Any, iterate: bool
+) -> EstimatedVariances:
+    if fitted.fit.redundancy < 1:
         raise InflumodelsError("The fit has no redundancy, so no variance can be estimated.")
-    names, model = _pose(results, components, by, random)
+    names, model = _pose(fitted, components, by, random)
     assumed = _assumed(model, names, prior)
     neutral = minque.point_at(model, model.neutral)
     if neutral is None or prior is not None or not iterate:
@@ -35,9 +65,9 @@ def estimate_components(
     if (reference := neutral or start) is None:
         raise _beyond_precision()
     minque.require_separable(reference, names)
-    stated = prior is not None or results._fit.problem.scale is not None
+    stated = prior is not None or fitted.fit.problem.scale is not None
     if iterate:
-        _require_residuals(results)
+        _require_residuals(fitted)
         starts = [point for point in dict.fromkeys([neutral, start]) if point]
         found = minque.reml(starts + minque.further_starts(model))
     else:
@@ -45,21 +75,23 @@ def estimate_components(
     if found is None:
         raise _beyond_precision()
     own = components is None and random is None and bool((assumed == 1).all())
-    estimated = VarianceComponents(results, model, names, assumed, found, iterate, stated, own)
-    if prior is None and not own and results._fit.problem.scale not in (None, 1):
-        estimated._centre_doubt = (
+    centre_doubt = ""
+    if prior is None and not own and fitted.fit.problem.scale not in (None, 1):
+        centre_doubt = (
             "The known scale does not apply to components or random intercepts, so the region is "
             "centred on a variance of 1 for each. Pass the variances you assumed as prior=."
         )
-    for doubt in estimated._doubts():
+    facts = iterate, stated, own, centre_doubt
+    estimated = EstimatedVariances(fitted, model, names, assumed, found, *facts)
+    for doubt in estimated.doubts():
         warn(doubt)
     return estimated
 
 
 def _pose(
-    results: LinearResults, components: Any, by: Any, random: Any
+    fitted: FittedLinear, components: Any, by: Any, random: Any
 ) -> tuple[list[str], Components]:
-    fit, sample, several = results._fit, results._sample, results.model._multivariate
+    fit, sample, several = fitted.fit, fitted.sample, fitted.multivariate
     given = [] if components is None else arguments.given_components(components, sample, several)
     named: list[tuple[str, Component]] = list(given)
     if not given or by is not None or random is not None:
@@ -101,8 +133,8 @@ def _assumed(model: Components, names: list[str], prior: Any) -> Floats:
     )
 
 
-def _require_residuals(results: LinearResults) -> None:
-    fit = results._fit
+def _require_residuals(fitted: FittedLinear) -> None:
+    fit = fitted.fit
     plain = replace(fit.problem, scale=None, response_cov=np.eye(fit.wresid.shape[1]))
     if replace(fit, problem=plain).exactly_fitted:
         raise InflumodelsError("The residuals are zero, so the likelihood has no maximum.")

@@ -12,6 +12,7 @@ from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Floats
 from influmodels.models.linear.outliers.suspects import locate_suspects, suspect_names
 from influmodels.models.linear.variance.arguments import named_variances
+from influmodels.models.linear.variance.estimation import EstimatedVariances
 from influmodels.models.linear.variance.maths.grouped_noise import NotDefinite
 from influmodels.models.linear.variance.maths.minque import point_at
 from influmodels.models.linear.variance.maths.region import (
@@ -20,13 +21,10 @@ from influmodels.models.linear.variance.maths.region import (
     SuspectStatistic,
     untestable,
 )
-from influmodels.reporting.summary import Summary, Table
-from influmodels.results.hypothesis_tests import Summarised
+from influmodels.reporting.summary import Summarised, Summary, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from influmodels.models.linear.variance.results import VarianceComponents
 
 _MOST_FINDINGS = 6
 _MANY_DF = 1000
@@ -44,25 +42,25 @@ class InsensitivityRegion(Summarised):
     """
 
     def __init__(
-        self, estimated: "VarianceComponents", suspects: Any, alpha: float, epsilon: float, t: float
+        self, estimated: EstimatedVariances, suspects: Any, alpha: float, epsilon: float, t: float
     ) -> None:
-        source, model = estimated._source, estimated._model
-        self._estimated, self._names, self._signed = estimated, estimated._names, model.signed
+        source, model = estimated.source, estimated.structure
+        self._estimated, self._names, self._signed = estimated, estimated.names, model.signed
         self._suspects: list[Any] = []
-        if (point := point_at(model, estimated._assumed)) is None:
+        if (point := point_at(model, estimated.assumed)) is None:
             raise InflumodelsError("The variances in the prior are too far apart to compute with.")
         statistic: GlobalStatistic | SuspectStatistic
         if suspects is None:
             statistic = GlobalStatistic(point)
         else:
             cells = locate_suspects(source, suspects)
-            if len(lost := untestable(source._fit, cells)):
+            if len(lost := untestable(source.fit, cells)):
                 raise InflumodelsError(
                     f"Suspect {listing(suspect_names(source, lost))} cannot be tested, since the "
                     "other observations do not determine the fit. There is no region for that test."
                 )
             self._suspects, statistic = suspect_names(source, cells), SuspectStatistic(point, cells)
-        self._region = Region(statistic, estimated._assumed, alpha, epsilon, t)
+        self._region = Region(statistic, estimated.assumed, alpha, epsilon, t)
         self.delta_max = self._region.delta
 
     @known_keywords
@@ -104,12 +102,12 @@ class InsensitivityRegion(Summarised):
         That set is (θ − θ̂)' cov_params()⁻¹ (θ − θ̂) ≤ p/α, for p components. It needs no normal
         θ̂ and is therefore wide, so the answer for the global test is almost always no.
         """
-        return self._region.covers(self._estimated._estimate.theta, self._confidence)
+        return self._region.covers(self._estimated.estimate.theta, self._confidence)
 
     def summary(self) -> Summary:
         """The tolerances in words, and the test's size at the estimated variances."""
         region, estimated = self._region, self._estimated
-        table = self.tolerances.assign(estimate=estimated._estimate.theta)
+        table = self.tolerances.assign(estimate=estimated.estimate.theta)
         with np.errstate(divide="ignore"):
             room = (table["upper"] / table["assumed"].abs()).to_numpy()
         tightest = np.argsort(room, kind="stable")[:_MOST_FINDINGS]
@@ -129,10 +127,10 @@ class InsensitivityRegion(Summarised):
                 "Each tolerance holds while the other variances are as assumed. "
                 "For joint changes use contains() and size()."
             )
-        if not estimated._is_own:
+        if not estimated.is_own:
             notes.append("The test meant is the one whose covariance is built from the prior.")
         test = f"test of {listing(self._suspects)}" if self._suspects else "global test"
-        findings += [self._estimate_finding, *estimated._doubts()]
+        findings += [self._estimate_finding, *estimated.doubts()]
         return Summary(f"Insensitivity of the {test}", facts, findings, [Table(table)], notes)
 
     @known_keywords
@@ -151,14 +149,15 @@ class InsensitivityRegion(Summarised):
         -------
         matplotlib.figure.Figure
         """
-        from influmodels.models.linear.variance.panels import draw
+        from influmodels.models.linear.variance.panels import Panels
 
-        return draw(self, components, ax)
+        table = self.tolerances.assign(estimate=self._estimated.estimate.theta)
+        return Panels(self._region, table, self._confidence, self._signed).draw(components, ax)
 
     @property
     def _confidence(self) -> Floats:
         reach = len(self._names) / self._region.alpha
-        return np.asarray(reach * self._estimated._estimate.covariance)
+        return np.asarray(reach * self._estimated.estimate.covariance)
 
     def _read(self, true: Any) -> Floats:
         return named_variances(true, self._names, self._region.assumed, self._signed, "true")
@@ -202,7 +201,7 @@ class InsensitivityRegion(Summarised):
 
     @cached_property
     def _estimate_finding(self) -> str:
-        theta = self._estimated._estimate.theta
+        theta = self._estimated.estimate.theta
         true = np.where(self._signed, theta, np.maximum(theta, 0.0))
         if (size := self._size_if_valid(true)) is None:
             return "The estimates give no valid covariance, so the test has no size at them."

@@ -1,14 +1,11 @@
 """Variance components of the linear models."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from influmodels._checks import flag, known_keywords
-from influmodels._errors import InflumodelsError
 from influmodels.models.linear.results import LinearResults
-
-if TYPE_CHECKING:
-    from influmodels.diagnostics.influence import Influence
-    from influmodels.models.linear.variance.results import VarianceComponents
+from influmodels.models.linear.variance.estimation import estimate_components
+from influmodels.models.linear.variance.results import VarianceComponents
 
 
 class VarianceEstimation(LinearResults):
@@ -22,7 +19,7 @@ class VarianceEstimation(LinearResults):
         random: Any = None,
         prior: Any = None,
         iterate: bool = False,
-    ) -> "VarianceComponents":
+    ) -> VarianceComponents:
         """Estimate the θ of a covariance θ₁V₁ + θ₂V₂ + … by MINQUE, or iterate it to REML.
 
         Parameters
@@ -46,14 +43,5 @@ class VarianceEstimation(LinearResults):
         -------
         VarianceComponents
         """
-        from influmodels.models.linear.variance.estimation import estimate_components
-
-        return estimate_components(self, components, by, random, prior, flag("iterate", iterate))
-
-    def _influence_class(self) -> "type[Influence]":
-        if self._fit.coupling is not None and self._fit.problem.noise.correlated:
-            raise InflumodelsError(
-                "Influence is not available where constraints across responses meet rows that "
-                "random intercepts correlate. Use the influence of the original fit."
-            )
-        return super()._influence_class()
+        asked = components, by, random, prior, flag("iterate", iterate)
+        return VarianceComponents(estimate_components(self._fitted, *asked))

@@ -1,6 +1,6 @@
 """Estimated variance components."""
 
-import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,16 +9,12 @@ import pandas as pd
 
 from influmodels._checks import known_keywords, positive, probability
 from influmodels._errors import InflumodelsError, listing, warn
-from influmodels._types import Bools, Floats
 from influmodels.models.linear.maths.estimator import linear_estimator
 from influmodels.models.linear.maths.fit import fit_linear
-from influmodels.models.linear.results import LinearResults
+from influmodels.models.linear.variance.estimation import EstimatedVariances
 from influmodels.models.linear.variance.insensitivity import InsensitivityRegion
 from influmodels.models.linear.variance.maths.grouped_noise import NotDefinite
-from influmodels.models.linear.variance.maths.minque import Estimate, named
-from influmodels.models.linear.variance.maths.structure import Components
-from influmodels.reporting.summary import Summary, Table
-from influmodels.results.hypothesis_tests import Summarised
+from influmodels.reporting.summary import Summarised, Summary, Table
 
 
 class VarianceComponents(Summarised):
@@ -31,33 +27,19 @@ class VarianceComponents(Summarised):
         nothing to reach, and gives True.
     """
 
-    def __init__(
-        self,
-        source: LinearResults,
-        model: Components,
-        names: list[str],
-        assumed: Floats,
-        estimate: Estimate,
-        iterated: bool,
-        stated: bool,
-        is_own: bool,
-    ) -> None:
-        """`stated`: the prior's level was given. `is_own`: it is the fit's own covariance."""
-        self.converged = estimate.converged
-        self._source, self._model, self._names = source, model, names
-        self._assumed, self._estimate = assumed, estimate
-        self._iterated, self._stated, self._is_own = iterated, stated, is_own
-        self._centre_doubt = ""
+    def __init__(self, estimated: EstimatedVariances) -> None:
+        self._estimated, self._estimate = estimated, estimated.estimate
+        self.converged = estimated.estimate.converged
 
     @property
     def params(self) -> pd.Series:
         """The estimated θ, by component."""
-        return pd.Series(self._estimate.theta, index=self._names, copy=True)
+        return pd.Series(self._estimate.theta, index=self._estimated.names, copy=True)
 
     @property
     def bse(self) -> pd.Series:
         """Standard errors: the roots of the diagonal of `cov_params()`."""
-        return pd.Series(np.sqrt(np.diag(self._estimate.covariance)), index=self._names)
+        return pd.Series(np.sqrt(np.diag(self._estimate.covariance)), index=self._estimated.names)
 
     @known_keywords
     def cov_params(self) -> pd.DataFrame:
@@ -66,30 +48,35 @@ class VarianceComponents(Summarised):
         It is taken at the estimate after iterating, and at the prior after one step. With neither
         a `prior` nor a known `scale`, that prior is first scaled to fit the residuals.
         """
-        names = self._names
+        names = self._estimated.names
         return pd.DataFrame(self._estimate.covariance, index=names, columns=names, copy=True)
 
     @cached_property
     def results(self) -> Any:
         """The fit at these variances, which it treats as known. They must be positive definite."""
-        source = self._source
+        source = self._estimated.source
         try:
-            problem = self._model.problem_at(self._estimate.theta)
+            problem = self._estimated.structure.problem_at(self._estimate.theta)
         except NotDefinite:
-            low = self._named((self._estimate.theta <= 0) & ~self._model.signed)
+            low = self._estimated.named(
+                (self._estimate.theta <= 0) & ~self._estimated.structure.signed
+            )
             raise InflumodelsError(
                 "The estimated covariance is not positive definite, so there is no fit at it"
                 + (f": the variance of {low} is not positive." if low else ".")
-                + (" Merge or drop a component." if self._iterated else " Try iterate=True.")
+                + (
+                    " Merge or drop a component."
+                    if self._estimated.iterated
+                    else " Try iterate=True."
+                )
             ) from None
-        model = copy.copy(source.model)
-        model._problem = problem
-        model._notes = (
-            f"The covariance is that of the estimated components ({listing(self._names)}), taken "
-            "as known, so tests are optimistic with few groups.",
+        note = (
+            f"The covariance is that of the estimated components ({listing(self._estimated.names)}), taken "
+            "as known, so tests are optimistic with few groups."
         )
         estimator = linear_estimator(fit_linear(problem))
-        return type(source)(model, estimator, source._kind, None)._checked()
+        fitted = replace(source, problem=problem, notes=(note,), estimator=estimator, asked_t=None)
+        return fitted.checked().results()
 
     @known_keywords
     def insensitivity(
@@ -115,56 +102,44 @@ class VarianceComponents(Summarised):
         alpha, epsilon = probability("alpha", alpha), probability("epsilon", epsilon)
         if alpha + epsilon >= 1:
             raise InflumodelsError(f"alpha + epsilon must be below 1, not {alpha + epsilon:g}.")
-        if not self._stated:
+        if not self._estimated.stated:
             raise InflumodelsError(
                 "A region is centred on the variances that you assumed, and none were given. "
                 "Pass prior= to minque, or fit with a known scale."
             )
-        if self._centre_doubt:
-            warn(self._centre_doubt)
-        return InsensitivityRegion(self, suspects, alpha, epsilon, positive("t", t))
+        if self._estimated.centre_doubt:
+            warn(self._estimated.centre_doubt)
+        return InsensitivityRegion(self._estimated, suspects, alpha, epsilon, positive("t", t))
 
     def summary(self) -> Summary:
         """The estimates with their errors, and what to keep in mind about them."""
-        theta, source = self._estimate.theta, self._source
-        facts = [*source._row_facts(), ("Df residuals", source._fit.redundancy)]
-        facts.append(("Method", "iterated MINQUE (REML)" if self._iterated else "MINQUE, one step"))
-        if self._iterated:
+        theta, source = self._estimate.theta, self._estimated.source
+        facts = [*source.row_facts(), ("Df residuals", source.fit.redundancy)]
+        facts.append(
+            ("Method", "iterated MINQUE (REML)" if self._estimated.iterated else "MINQUE, one step")
+        )
+        if self._estimated.iterated:
             facts += [("Converged", self.converged), ("Steps", self._estimate.steps)]
-        roots = np.sqrt(np.where((theta >= 0) & ~self._model.signed, theta, np.nan))
-        columns = {"prior": self._assumed} if self._stated or not self._iterated else {}
+        roots = np.sqrt(np.where((theta >= 0) & ~self._estimated.structure.signed, theta, np.nan))
+        columns = (
+            {"prior": self._estimated.assumed}
+            if self._estimated.stated or not self._estimated.iterated
+            else {}
+        )
         columns |= {"estimate": theta, "std err": self.bse.to_numpy(), "root of estimate": roots}
-        table = Table(pd.DataFrame(columns, index=self._names))
-        title = ": ".join(filter(None, ("Variance components", source._subject())))
-        return Summary(title, facts, self._doubts(), [table], self._notes())
-
-    def _doubts(self) -> list[str]:
-        doubts = []
-        if negative := self._named((self._estimate.theta < 0) & ~self._model.signed):
-            doubts.append(
-                f"The estimated variance of {negative} is negative, as an unbiased estimate of a "
-                "small variance can be. With iterate=True none goes below zero."
-            )
-        if not self.converged:
-            doubts.append(
-                "The iteration did not converge, so these are not the REML estimates. "
-                "Either some rows are fitted exactly, so that the likelihood has no maximum, "
-                "or the variances are too far apart in size to compute with."
-            )
-        return doubts
+        table = Table(pd.DataFrame(columns, index=self._estimated.names))
+        title = ": ".join(filter(None, ("Variance components", source.subject())))
+        return Summary(title, facts, self._estimated.doubts(), [table], self._notes())
 
     def _notes(self) -> list[str]:
-        where = "the estimates" if self._iterated else "the prior"
-        if not self._iterated and not self._stated:
+        where = "the estimates" if self._estimated.iterated else "the prior"
+        if not self._estimated.iterated and not self._estimated.stated:
             where += ", scaled to fit the residuals"
         notes = [f"Standard errors are those for normal data whose variances are {where}."]
-        if self._iterated and (zero := self._named(self._estimate.theta == 0)):
+        if self._estimated.iterated and (zero := self._estimated.named(self._estimate.theta == 0)):
             notes.append(
                 f"The variance of {zero} stopped at zero. The standard errors are those of "
                 "estimates free to go below it: for a variance at zero they give no test or "
                 "interval, and the others' are larger than if it were known to be zero."
             )
         return notes
-
-    def _named(self, chosen: Bools) -> str:
-        return named(self._names, chosen)

@@ -110,7 +110,7 @@ def test_exact_fits():
     line = pd.DataFrame({"x": np.arange(8.0), "y": 0.1 + 0.3 * np.arange(8)})
     with pytest.warns(im.InflumodelsWarning, match="no variance"):
         assert im.gls("y ~ x", line).fit().outlier_test()["unadj_p"].isna().all()
-    assert outlier_findings(im.gls("y ~ x", line).fit()) is None
+    assert outlier_findings(im.gls("y ~ x", line).fit()._fitted) is None
     line.loc[2, "y"] = 5
     fit = im.gls("y ~ x", line).fit()
     assert fit.outlier_test()["unadj_p"][2] == 0
@@ -162,10 +162,10 @@ def test_results_print_and_pickle():
         assert str(pickle.loads(pickle.dumps(result))) == result.summary().as_text()
     assert "Removed 1 observation: (3, 'y2')" in str(found)
     assert "ignores (3, 'y2')" in str(pickle.loads(pickle.dumps(found)).results.summary())
-    findings = outlier_findings(fit)
+    findings = outlier_findings(fit._fitted)
     assert "global test rejects" in findings.findings[0]
     assert findings.tables[0].frame.index[0] == (3, "y2")
-    assert outlier_findings(im.tls("y ~ x", B).fit()) is None
+    assert not im.tls("y ~ x", B).fit()._further_summaries()
     pd.testing.assert_frame_equal(fit.outlier_test(), before)
 
 

@@ -70,7 +70,7 @@ def test_each_start_reaches_reml_by_itself(start):
     from influmodels.models.linear.variance.maths.minque import point_at, reml
 
     for name in ("dyestuff", "dyestuff2"):
-        model = lme4_fit(name).minque(random="Batch")._model
+        model = lme4_fit(name).minque(random="Batch")._estimated.structure
         found = reml([point_at(model, np.array(start, float))])
         assert found.converged
         assert_allclose(found.theta, list(LME4[name]["variances"].values()), rtol=1e-6)

@@ -1,0 +1,130 @@
+"""What a model tells the diagnostics about one of its fits."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from influmodels._errors import InflumodelsError, listing
+from influmodels._types import Floats, Ints
+from influmodels.algebra.units import Units
+from influmodels.data.constraints import find_label
+from influmodels.data.sample import Sample
+from influmodels.diagnostics.question import Question
+from influmodels.engine.deletion import Outcomes
+from influmodels.engine.protocol import Estimator, Status
+
+
+@dataclass(frozen=True)
+class OwnPlot:
+    """A kind of plot that only some models have."""
+
+    caption: str
+    draw: Callable[[pd.DataFrame, Any], Any]  # (the summary frame, axes or None) → figure
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted(ABC):
+    """The frozen state behind a results object. A model must supply `names`, and may the rest."""
+
+    title: str
+    sample: Sample
+    problem: Any  # the estimator's input, which has a `take` of its own
+    notes: tuple[str, ...]  # for the summary, on where the problem came from
+    publish: Callable[[Any], Any]  # makes the public results of this fit, or of a refit
+    estimator: Estimator
+
+    distance_meaning: ClassVar[str] = (
+        "distance is Cook's: the squared change of all estimates against their covariance."
+    )
+    conventional_cut_off: ClassVar[float | None] = None  # without one it is simulated
+    closed_form: ClassVar[bool] = False  # deleting every row in turn costs no more than the fit
+    relative_rounding: ClassVar[float] = 0.0  # smaller changes of a parameter are noise
+
+    @cached_property
+    @abstractmethod
+    def names(self) -> list[str]:
+        """The labels of the flat parameters."""
+
+    def results(self) -> Any:
+        return self.publish(self)
+
+    def refit(self, keep: Ints) -> Self:
+        return self.on_rows(keep, self.estimator.refit(keep))
+
+    def on_rows(self, keep: Ints, estimator: Any) -> Self:
+        """The fit whose `estimator` is this model refitted on the rows `keep`."""
+        sample, problem = self.sample.take(keep), self.problem.take(keep)
+        return replace(self, sample=sample, problem=problem, estimator=estimator)
+
+    def shape(self, flat: Floats) -> Any:
+        """Flat values, laid out as `params` is."""
+        return pd.Series(flat, index=self.names, copy=True)
+
+    def doubts(self) -> list[str]:
+        """Reasons to distrust this fit."""
+        return []
+
+    def influence_notes(self) -> list[str]:
+        """What a reader of this model's influence must be told."""
+        return []
+
+    def check_influence(self) -> None:
+        """Raise if this fit has no influence measures."""
+        self.estimator.check_distance()
+
+    def for_report(self) -> Self:
+        """The fit whose influence stands for this one's in a report."""
+        return self
+
+    def row_columns(
+        self, units: Units, singles: Callable[[], Outcomes]
+    ) -> tuple[dict[str, Any], Ints]:
+        """The columns of the summary frame, and the status of each unit's deletion."""
+        found = singles()
+        columns: dict[str, Any] = {"distance": found.distance}
+        if self.estimator.can_swap:
+            columns["swapped"] = found.status == Status.SWAPPED
+        return columns, found.status
+
+    def change_sizes(self, change: Floats) -> tuple[Floats, str]:
+        """The changes on a common scale, and the name of its unit if it has one."""
+        return np.abs(change), ""
+
+    def fitted_response(self) -> pd.Series:
+        raise InflumodelsError("Only a regression has fitted values. Name a column.")
+
+    def own_plots(self, units: Units) -> dict[str, OwnPlot]:
+        """By kind. The report shows them all."""
+        return {}
+
+    def question(self, target: Any, what: str | None, alpha: float) -> Question:
+        """The conclusion that `overturn` is asked to reverse."""
+        raise InflumodelsError("This model has no conclusion for overturn to reverse.")
+
+    def target(self, label: Any) -> int:
+        """A flat label's position."""
+        if label is None:
+            raise InflumodelsError(f"A target is needed: one of {listing(self.names)}.")
+        if isinstance(label, tuple):
+            label = ".".join(map(str, label))
+        return find_label(label, self.names, "target")
+
+    def row_facts(self) -> list[tuple[str, object]]:
+        sample = self.sample
+        dropped = ("Dropped as missing", sample.n_missing), ("Zero weight", sample.n_zero_weight)
+        return [("Rows", self.estimator.n), *(fact for fact in dropped if fact[1])]
+
+    def subject(self) -> str:
+        """The formula, unless it is a bare dot, which would tell a reader nothing."""
+        formula, names = self.sample.formula or "", self.sample.x_names
+        if formula.strip("~ ") != ".":
+            return formula
+        return " + ".join(names) if len(names) <= 6 else f"{len(names):,} variables"
+
+    def heading(self) -> str:
+        return ": ".join(filter(None, (self.title, self.subject())))

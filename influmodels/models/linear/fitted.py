@@ -1,0 +1,166 @@
+"""The state of a fitted linear model, and what it tells the diagnostics."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from influmodels._errors import InflumodelsError, listing, warn
+from influmodels._types import Floats, Ints
+from influmodels.algebra.basis import column_norms
+from influmodels.algebra.covariance import Covariance
+from influmodels.algebra.units import Units
+from influmodels.diagnostics.fitted import OwnPlot
+from influmodels.engine.deletion import Outcomes
+from influmodels.engine.overturn.coefficient import Claim
+from influmodels.engine.overturn.screen import Screen
+from influmodels.engine.protocol import Status
+from influmodels.models.linear.maths.bounds import LinearBounds
+from influmodels.models.linear.maths.coupled_screen import CoupledScreen
+from influmodels.models.linear.maths.covariance import linear_covariance
+from influmodels.models.linear.maths.estimator import (
+    CoupledLinear,
+    LinearEstimator,
+    SeparableLinear,
+)
+from influmodels.models.linear.maths.fit import LinearFit, decorrelate
+from influmodels.models.linear.maths.rows import RowFit, leverages, row_fit, studentized
+from influmodels.models.linear.maths.sandwich_screen import SandwichScreen
+from influmodels.models.linear.maths.separable_screen import SeparableScreen
+from influmodels.results.fitted_regression import FittedRegression
+
+
+@dataclass(frozen=True, eq=False)
+class FittedLinear(FittedRegression):
+    estimator: LinearEstimator
+    # The cells of vec(Y) that an outlier test has given means of their own.
+    freed: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+
+    conventional_cut_off = 1.0
+    closed_form = True
+
+    @property
+    def fit(self) -> LinearFit:
+        return self.estimator.fit
+
+    @cached_property
+    def rows(self) -> RowFit:
+        assert isinstance(self.estimator, SeparableLinear)
+        return row_fit(self.estimator)
+
+    def checked(self) -> Self:
+        """Refuse a covariance that does not exist, at the fit rather than at first use."""
+        if self.kind.name in ("HC2", "HC3") and np.isnan(self.errors).all():
+            rows = self.sample.labels[leverages(self.fit) > 1 - 1e-12]
+            raise InflumodelsError(
+                f"{self.kind.name} divides by 1 − leverage, and row {listing(rows)} has leverage "
+                "one. Use HC1, or leave the row out."
+            )
+        if self.kind.name == "cluster" and np.isnan(self.errors).any():
+            names = [self.names[j] for j in np.flatnonzero(np.isnan(self.errors))]
+            warn(f"Clustering gives {listing(names)} a negative variance, so no standard error.")
+        return self
+
+    def doubts(self) -> list[str]:
+        if (
+            self.kind.name == "nonrobust"
+            or not self.fit.df_resid
+            or not np.isnan(self.errors).any()
+        ):
+            return []
+        cause = "too few clusters are left" if self.kind.clusters else "a row has leverage one"
+        return [f"{cause}, so {self.kind.name} standard errors are undefined (NaN)."]
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        plain_rows = self.fit.coupling is None and not self.fit.problem.noise.correlated
+        needed = plain_rows and self.kind.name in ("HC2", "HC3")
+        return linear_covariance(self.fit, self.kind, self.rows.redundancy if needed else None)
+
+    def free_moves(self) -> Floats:
+        return self.fit.cov_root(scaled=False)
+
+    def residuals(self) -> Floats:
+        return self.fit.problem.noise.colour(self.fit.wresid)
+
+    def check_influence(self) -> None:
+        if self.fit.coupling is not None and self.problem.noise.correlated:
+            raise InflumodelsError(
+                "Influence is not available where constraints across responses meet rows that "
+                "random intercepts correlate. Use the influence of the original fit."
+            )
+        super().check_influence()
+
+    def screen(self, target: int, tested: bool) -> Screen:
+        if isinstance(self.estimator, CoupledLinear):
+            return CoupledScreen(self.estimator, target, self.kind if tested else None)
+        assert isinstance(self.estimator, SeparableLinear)
+        if tested and self.kind.name != "nonrobust":
+            return SandwichScreen(self.estimator, target, self.kind)
+        return SeparableScreen(self.estimator, target, tested)
+
+    def size_bound(self, screen: Screen, claim: Claim, units: Units) -> int:
+        if not isinstance(screen, SeparableScreen):
+            return 1
+        bounds = LinearBounds(screen, units)
+        if claim.significant is None:
+            return bounds.for_sign()
+        return bounds.for_significance(claim.significant, claim.alpha, self.use_t)
+
+    def own_plots(self, units: Units) -> dict[str, OwnPlot]:
+        caption = "A row is influential when both its leverage and its residual are large."
+        return {"leverage": OwnPlot(caption, self._leverage_plot)} if units.codes is None else {}
+
+    def row_columns(
+        self, units: Units, singles: Callable[[], Outcomes]
+    ) -> tuple[dict[str, Any], Ints]:
+        estimator, leverage = self.estimator, units.total(leverages(self.fit))
+        columns: dict[str, Floats] = {}
+        if units.codes is not None or not isinstance(estimator, SeparableLinear):
+            distance, status = singles().distance, singles().status
+        else:
+            distance = leverage * column_norms((self.rows.shift @ estimator.to_distance).T) ** 2
+            status = np.where(np.isnan(distance), Status.UNDEFINED, Status.OK)
+            if self.rows.shift.shape[1] == 1:
+                columns = self._one_response_columns(estimator, distance, leverage)
+        columns = columns or {"cooks_d": distance, "hat_diag": leverage}
+        return {"distance": distance, **columns}, status
+
+    def _one_response_columns(
+        self, estimator: SeparableLinear, distance: Floats, leverage: Floats
+    ) -> dict[str, Floats]:
+        """statsmodels' columns, in its order."""
+        fit, rows = estimator.fit, self.rows
+        internal, external, sigma = studentized(fit, rows)
+        errors = column_norms(fit.to_coef.T)
+        reach = (fit.to_coef / np.where(errors > 0, errors, 1.0)[:, None]) @ estimator.q.T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reach *= rows.shift[:, 0] / sigma
+            pull = np.sqrt(leverage / rows.redundancy)
+            return {
+                **{
+                    f"dfb_{name}": line for name, line in zip(fit.problem.terms, reach, strict=True)
+                },
+                "cooks_d": distance,
+                "standard_resid": internal,
+                "hat_diag": leverage,
+                "dffits_internal": internal * pull,
+                "student_resid": external,
+                "dffits": external * pull,
+            }
+
+    def _leverage_plot(self, frame: pd.DataFrame, ax: Any) -> Any:
+        from influmodels.reporting.plots import leverage_residual
+
+        if "student_resid" in frame:
+            residual, label = frame["student_resid"], "studentized residual"
+        else:
+            lengths = np.linalg.norm(decorrelate(self.fit.wresid, self.fit.response_root), axis=1)
+            residual = lengths / np.sqrt((1 - frame["hat_diag"]).where(frame["distance"].notna()))
+            label = "length of the standardized residual"
+        return leverage_residual(
+            frame["hat_diag"], residual, frame["distance"], ylabel=label, ax=ax
+        )

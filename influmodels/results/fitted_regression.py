@@ -1,0 +1,179 @@
+"""The state that the regressions share: covariance, tests, and conclusions to overturn."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from influmodels._checks import probability
+from influmodels._errors import InflumodelsError, listing, show
+from influmodels._types import Floats, Ints
+from influmodels.algebra.basis import EPS, constant_column
+from influmodels.algebra.covariance import Covariance, CovarianceType
+from influmodels.algebra.units import Units
+from influmodels.data import constraints
+from influmodels.diagnostics.fitted import Fitted
+from influmodels.diagnostics.question import Question
+from influmodels.engine.overturn.coefficient import Claim, CoefficientConclusion
+from influmodels.engine.overturn.screen import Screen
+from influmodels.reporting.summary import Table
+from influmodels.results.coefficient_question import CoefficientQuestion
+from influmodels.results.hypothesis_tests import ContrastTest
+
+
+@dataclass(frozen=True, eq=False)
+class FittedRegression(Fitted):
+    """Its `problem` has a `scale`, which is None unless known."""
+
+    kind: CovarianceType
+    asked_t: bool | None  # the user's `use_t`
+    multivariate: bool = False
+
+    @cached_property
+    @abstractmethod
+    def covariance(self) -> Covariance: ...
+
+    @abstractmethod
+    def free_moves(self) -> Floats:
+        """Flat parameters × d: its columns span the moves that the constraints allow."""
+
+    @abstractmethod
+    def screen(self, target: int, tested: bool) -> Screen:
+        """For `overturn`: one coefficient, and if `tested` its variance, after deletions."""
+
+    def size_bound(self, screen: Screen, claim: Claim, units: Units) -> int:
+        return 1
+
+    @cached_property
+    def names(self) -> list[str]:
+        return constraints.flat_labels(self.sample.x_names, self._responses)
+
+    @cached_property
+    def errors(self) -> Floats:
+        return roots(self.covariance.variances())
+
+    @property
+    def use_t(self) -> bool:
+        if self.asked_t is None:
+            return self.kind.name == "nonrobust" and self.problem.scale is None
+        return self.asked_t
+
+    @property
+    def test_df(self) -> float | None:
+        return self.covariance.df if self.use_t else None
+
+    @property
+    def coef(self) -> Floats:
+        return self.estimator.params.reshape(len(self.sample.y_names), -1).T
+
+    def own_tests(self) -> ContrastTest:
+        params = self.estimator.params
+        with np.errstate(divide="ignore", invalid="ignore"):
+            statistic = params / self.errors
+        if not self.errors.all():
+            statistic[~self.free_moves().any(axis=1)] = np.nan
+        return ContrastTest(params, self.errors, statistic, self.test_df)
+
+    def fitted_values(self) -> Floats:
+        return self.sample.x @ self.coef
+
+    def residuals(self) -> Floats:
+        return np.asarray(self.sample.y - self.fitted_values())
+
+    def hypothesis(self, spec: Any) -> tuple[Floats, Floats]:
+        return constraints.parse(spec, self.sample.x_names, self._responses, "The hypothesis")
+
+    def design_at(self, new: Any) -> tuple[Floats, pd.Index]:
+        return (self.sample.x, self.sample.labels) if new is None else self.sample.encode(new)
+
+    def by_row(self, values: Floats, labels: pd.Index) -> Any:
+        if self.multivariate:
+            return pd.DataFrame(values, index=labels, columns=self.sample.y_names, copy=True)
+        return pd.Series(values[:, 0], index=labels, copy=True)
+
+    def shape(self, flat: Floats) -> Any:
+        if not self.multivariate:
+            return super().shape(flat)
+        return self.by_row(flat.reshape(len(self.sample.y_names), -1).T, self.sample.x_names)
+
+    def coefficient_tables(self, alpha: float) -> list[Table]:
+        frame = self.own_tests().summary_frame(probability("alpha", alpha))
+        terms, formats = self.sample.x_names, {"t": ".3f", "z": ".3f"}
+        return [
+            Table(
+                frame.iloc[j * len(terms) : (j + 1) * len(terms)].set_axis(terms),
+                f"Response {response}",
+                formats,
+            )
+            for j, response in enumerate(self.sample.y_names)
+        ]
+
+    def on_rows(self, keep: Ints, estimator: Any) -> Self:
+        return replace(super().on_rows(keep, estimator), kind=self.kind.take(keep))
+
+    def influence_notes(self) -> list[str]:
+        if self.kind.name == "nonrobust":
+            return []
+        return [f"The distance uses the model's own covariance, not the {self.kind.name} one."]
+
+    def change_sizes(self, change: Floats) -> tuple[Floats, str]:
+        kind = "" if self.kind.name == "nonrobust" else f"{self.kind.name} "
+        sizes = np.abs(change) / np.where(self.errors > 0, self.errors, np.inf)
+        return sizes, f"{kind}standard errors"
+
+    def fitted_response(self) -> pd.Series:
+        name = f"fitted {self.sample.y_names[0]}"
+        return pd.Series(self.fitted_values()[:, 0], index=self.sample.labels, name=name)
+
+    def error(self, target: int) -> float:
+        if self.kind.clusters and self.kind.n_clusters < 2:
+            return np.nan
+        try:
+            return float(self.errors[target])
+        except InflumodelsError:  # a jackknife that lacks one of its fits
+            return np.nan
+
+    def storage_error(self, target: int) -> float:
+        response, term = divmod(target, self.sample.x.shape[1])
+        column = float(np.linalg.norm(self.sample.x[:, term]))
+        size = float(np.linalg.norm(self.sample.y[:, response]))
+        return 16 * EPS * size / column if column else 0.0
+
+    def question(self, target: Any, what: str | None, alpha: float) -> Question:
+        if what == "n_retained":
+            raise InflumodelsError(
+                "what='n_retained' is for pca. A regression takes 'sign' or 'significance'."
+            )
+        column = self._only_slope() if target is None else self.target(target)
+        name = show(self.names[column])
+        if not self.free_moves()[column].any():
+            raise InflumodelsError(f"The constraints fix {name}, so no deletion can change it.")
+        claim = Claim(column, float(np.sign(self.estimator.params[column])), alpha)
+        now = CoefficientConclusion(self, claim)
+        if what != "significance":
+            if abs(now.estimate) <= now.rounding:
+                raise InflumodelsError(f"The estimate of {name} is zero: it has no sign to flip.")
+        elif np.isnan(now.pvalue):
+            raise InflumodelsError(f"{name} has no p-value here, so no significance to reverse.")
+        else:
+            claim = replace(claim, significant=now.pvalue < alpha)
+        return CoefficientQuestion(self, claim, self.names[column], self.kind.name)
+
+    @property
+    def _responses(self) -> list[str] | None:
+        return self.sample.y_names if self.multivariate else None
+
+    def _only_slope(self) -> int:
+        width, constant = self.sample.x.shape[1], constant_column(self.sample.x)
+        slopes = [j for j in range(len(self.names)) if j % width != constant]
+        if len(slopes) != 1:
+            raise InflumodelsError(f"A target is needed: one of {listing(self.names)}.")
+        return slopes[0]
+
+
+def roots(variances: Floats) -> Floats:
+    """Two-way clustering can give a negative variance, which has no standard error."""
+    return np.sqrt(np.where(variances >= 0, variances, np.nan))
