@@ -5,8 +5,8 @@ import pandas as pd
 from harness import regression_data, report, seconds
 
 import influmodels as im
+from influmodels.engine.overturn.state import SearchState
 from influmodels.engine.overturn.strategy import enumerate_smaller, explore
-from influmodels.engine.overturn.trials import Trials
 
 QUESTIONS = [("sign", "nonrobust"), *(("significance", c) for c in ("nonrobust", "HC1", "HC3"))]
 
@@ -84,12 +84,12 @@ def heuristic_alone(problems=350):
         fit, target, what = small_fit(seed)
         analysis = fit.influence()._analysis
         conclusion = analysis.fitted.question(target, what, 0.05).conclusion(analysis.units)[0]
-        trials = Trials(conclusion, analysis.units)
-        explore(trials)
-        reached = trials.limit
-        enumerate_smaller(trials)
-        if trials.settled:
-            hits.append(trials.limit == reached)
+        state = SearchState(conclusion, analysis.units)
+        explore(state)
+        reached = state.limit
+        enumerate_smaller(state)
+        if state.settled:
+            hits.append(state.limit == reached)
     name = f"heuristic alone equals the minimum, of {len(hits)} enumerated"
     report(name, 100 * np.mean(hits), "%")
 

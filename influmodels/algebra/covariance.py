@@ -25,11 +25,11 @@ class Covariance:
 
     def variances(self, lines: Floats | None = None) -> Floats:
         """Of each estimate, or of each line's combination of them."""
-        reach = self.root if lines is None else lines @ self.root
-        return np.asarray(np.einsum("ij,ij->i", self._through_core(reach), reach))
+        root = self.root if lines is None else lines @ self.root
+        return np.asarray(np.einsum("ij,ij->i", self._through_core(root), root))
 
-    def _through_core(self, reach: Floats) -> Floats:
-        return reach if self.core is None else reach @ self.core
+    def _through_core(self, root: Floats) -> Floats:
+        return root if self.core is None else root @ self.core
 
 
 @dataclass(frozen=True)

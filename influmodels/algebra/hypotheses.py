@@ -34,12 +34,12 @@ def critical_value(alpha: float, df: float | None) -> float:
     )
 
 
-def reach_of(lines: Floats, root: Floats) -> Floats:
+def contrast_root(lines: Floats, root: Floats) -> Floats:
     """lines @ root, with exact zeros for combinations that the constraints hold fixed."""
-    reach = lines @ root
+    product = lines @ root
     gross = np.abs(lines) @ np.linalg.norm(root, axis=1)
-    reach[np.linalg.norm(reach, axis=1) <= _ROUNDING * gross] = 0.0
-    return np.asarray(reach)
+    product[np.linalg.norm(product, axis=1) <= _ROUNDING * gross] = 0.0
+    return np.asarray(product)
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,14 @@ class Departure:
 
 def departure(lines: Floats, constant: Floats, estimate: Floats, root: Floats) -> Departure:
     """For lines @ estimate = constant, where the estimate's columns move by root @ u."""
-    reach, effect = reach_of(lines, root), lines @ estimate - constant
+    product, effect = contrast_root(lines, root), lines @ estimate - constant
     size = np.abs(lines) @ np.abs(estimate) + np.abs(constant)
-    norms = np.linalg.norm(reach, axis=1, keepdims=True)
+    norms = np.linalg.norm(product, axis=1, keepdims=True)
     live = norms[:, 0] > 0
     contradicts = (np.abs(effect[~live]) > 1e-9 * size[~live]).any()
     axes, steps = np.empty((root.shape[1], 0)), np.empty((0, effect.shape[1]))
     if live.any():
-        left, values, right = linalg.svd(reach[live] / norms[live], full_matrices=False)
+        left, values, right = linalg.svd(product[live] / norms[live], full_matrices=False)
         rank = int((values > _ROUNDING).sum())
         scaled = effect[live] / norms[live]
         inside = left[:, :rank].T @ scaled

@@ -1,10 +1,9 @@
 """The names that a formula can use besides the data's columns."""
 
 import builtins
-import sys
+import inspect
 from collections import ChainMap
 from collections.abc import Mapping
-from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ _TYPES = ("int", "float", "str", "bool", "object")
 
 def caller_scope() -> Mapping[str, Any]:
     """The variables of the nearest caller outside this package."""
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == "influmodels":
         frame = frame.f_back
     return ChainMap(dict(frame.f_locals), frame.f_globals) if frame else {}

@@ -68,11 +68,11 @@ def empirical_pairs(deletions: Deletions, target: int, top: int | None) -> tuple
     pairs, values = np.empty((0, 2), np.intp), np.empty(0)
     start, threshold = 0, 0.0
     while start < n - 1:
-        reach = int(np.searchsorted(-lengths * lengths[start], -threshold * (1 - 1e-9), "right"))
-        if reach <= start + 1:
+        end = int(np.searchsorted(-lengths * lengths[start], -threshold * (1 - 1e-9), "right"))
+        if end <= start + 1:
             break
-        stop = min(start + max(1, BATCH_FLOATS // (reach - start)), reach - 1)
-        block = (factors[start:stop] * signs) @ factors[start:reach].T
+        stop = min(start + max(1, BATCH_FLOATS // (end - start)), end - 1)
+        block = (factors[start:stop] * signs) @ factors[start:end].T
         lines, partners = np.nonzero(np.triu(np.abs(block) >= threshold, 1))
         found = np.sort(order[np.column_stack([lines, partners]) + start], axis=1)
         pairs, values = np.vstack([pairs, found]), np.append(values, block[lines, partners])

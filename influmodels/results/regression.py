@@ -138,7 +138,7 @@ class RegressionResults(Results):
         """
         lines, constant = self._fitted.hypothesis(hypothesis)
         cov = self._fitted.covariance
-        if not hypotheses.reach_of(lines, self._fitted.free_moves()).any(axis=1).all():
+        if not hypotheses.contrast_root(lines, self._fitted.free_moves()).any(axis=1).all():
             raise InflumodelsError(
                 "A line of the hypothesis is empty or fixed by the constraints: it has no test."
             )

@@ -9,7 +9,7 @@ from influmodels._types import Ints
 from influmodels.algebra.units import Units
 from influmodels.engine.overturn import beam, greedy
 from influmodels.engine.overturn.conclusion import Conclusion
-from influmodels.engine.overturn.trials import NOTHING, Trials
+from influmodels.engine.overturn.state import NOTHING, SearchState
 from influmodels.engine.search.enumeration import sets_at
 
 _STAGE_WORK = 1.2e8  # the heuristics after the first get small multiples of this
@@ -19,90 +19,89 @@ _CHUNK = 2**15
 
 
 @dataclass(frozen=True)
-class Reversal:
+class OverturningSet:
     units: Ints | None  # the most helpful first
     refit: Conclusion | None
     lower_bound: int
     exact: bool
 
 
-def fewest_units(conclusion: Conclusion, units: Units, least: int = 1) -> Reversal:
-    """`least` is a size under which no set is known to reverse the conclusion."""
-    trials = Trials(conclusion, units, least)
-    explore(trials)
-    trials.confirm()
-    enumerate_smaller(trials)
-    if (confirmed := trials.confirm()) is None:
-        return Reversal(None, None, min(trials.least, trials.largest + 1), trials.settled)
+def fewest_units(conclusion: Conclusion, units: Units, least: int = 1) -> OverturningSet:
+    """`least` is a size under which no set is known to overturn the conclusion."""
+    state = SearchState(conclusion, units, least)
+    explore(state)
+    state.confirm()
+    enumerate_smaller(state)
+    if (confirmed := state.confirm()) is None:
+        return OverturningSet(None, None, min(state.least, state.largest + 1), state.settled)
     best, refit = confirmed
-    slopes = trials.first_slopes[best, refit.margins.argmin()]
-    return Reversal(best[np.argsort(slopes, kind="stable")], refit, trials.least, trials.settled)
+    slopes = state.first_slopes[best, refit.margins.argmin()]
+    ordered = best[np.argsort(slopes, kind="stable")]
+    return OverturningSet(ordered, refit, state.least, state.settled)
 
 
-def explore(trials: Trials) -> None:
+def explore(state: SearchState) -> None:
     """Run each heuristic on an allowance of its own."""
-    if trials.settled:
+    if state.settled:
         return
-    conclusion, work = trials.conclusion, trials.work
-    routes = _promising_routes(trials)
+    conclusion, work = state.conclusion, state.work
+    routes = _promising_routes(state)
     stage = max(_STAGE_WORK, 2 * conclusion.refit_cost)
     # The first descent must be able to finish, however dear a step is.
-    step = trials.slopes_cost + 2 * conclusion.refit_cost
+    step = state.slopes_cost + 2 * conclusion.refit_cost
     for route in routes:
-        with work.allowance(2 * stage if trials.found else max(8 * stage, 100 * step)):
-            gone = greedy.grow(trials, NOTHING, route)
+        with work.allowance(2 * stage if state.found else max(8 * stage, 100 * step)):
+            gone = greedy.grow(state, NOTHING, route)
             work.left = min(work.left, 2 * stage)
-            greedy.refine(trials, gone, route)
+            greedy.refine(state, gone, route)
     for route in routes:
-        if trials.settled:
+        if state.settled:
             return
         with work.allowance(2 * stage / len(routes)):
-            greedy.rank_once(trials, route)
-            for start in greedy.cluster_starts(trials, route):
-                greedy.descend(trials, start, route)
+            greedy.rank_once(state, route)
+            for start in greedy.cluster_starts(state, route):
+                greedy.descend(state, start, route)
     for search in (beam.beam_search, beam.swap_search):
-        with work.allowance(_STAGE_WORK * (4 if trials.slopes_cost < greedy.DEAR else 1)):
-            search(trials, routes)
+        with work.allowance(_STAGE_WORK * (4 if state.slopes_cost < greedy.DEAR else 1)):
+            search(state, routes)
 
 
-def enumerate_smaller(trials: Trials) -> None:
-    """Raise `trials.least` past each size whose sets all leave the conclusion standing."""
-    count, total = trials.units.count, 0.0
-    for size in range(trials.least, trials.limit + 1):
-        if (total := total + _size_cost(trials, size)) > _PROOF_WORK:
+def enumerate_smaller(state: SearchState) -> None:
+    """Raise `state.least` past each size whose sets all leave the conclusion standing."""
+    count, total = state.units.count, 0.0
+    for size in range(state.least, state.limit + 1):
+        if (total := total + _size_cost(state, size)) > _PROOF_WORK:
             break
     # Work that cannot end in a proof only moves the bound a little, so it gets less.
-    with trials.work.allowance(_PROOF_WORK * (1.2 if total <= _PROOF_WORK else 0.3)):
-        while not trials.settled and _size_cost(trials, trials.least) <= trials.work.left:
-            sets = comb(count, trials.least)
+    with state.work.allowance(_PROOF_WORK * (1.2 if total <= _PROOF_WORK else 0.3)):
+        while not state.settled and _size_cost(state, state.least) <= state.work.left:
+            sets = comb(count, state.least)
             for start in range(0, sets, _CHUNK):
                 places = np.arange(start, min(start + _CHUNK, sets), dtype=np.int64)
-                if _any_reverses(trials, sets_at(count, trials.least, places)):
+                if _any_overturns(state, sets_at(count, state.least, places)):
                     return
-            trials.least += 1
+            state.least += 1
 
 
-def _any_reverses(trials: Trials, sets: Ints) -> bool:
-    reversing = sets[trials.margins(sets).min(axis=1) < 0]
-    for other in reversing:
-        trials.work.spend(trials.conclusion.refit_cost)
-        if trials.confirm() and trials.settled:
+def _any_overturns(state: SearchState, sets: Ints) -> bool:
+    overturning = sets[state.margins(sets).min(axis=1) < 0]
+    for other in overturning:
+        state.work.spend(state.conclusion.refit_cost)
+        if state.confirm() and state.settled:
             return True
-        trials.found.append(other)
-    return bool(len(reversing) and trials.confirm() and trials.settled)
+        state.found.append(other)
+    return bool(len(overturning) and state.confirm() and state.settled)
 
 
-def _size_cost(trials: Trials, size: int) -> float:
-    count = trials.units.count
+def _size_cost(state: SearchState, size: int) -> float:
+    count = state.units.count
     return (
-        np.inf
-        if min(size, count - size) > 32
-        else min(comb(count, size), 2**62) * trials.cost(size)
+        np.inf if min(size, count - size) > 32 else min(comb(count, size), 2**62) * state.cost(size)
     )
 
 
-def _promising_routes(trials: Trials) -> list[int]:
+def _promising_routes(state: SearchState) -> list[int]:
     """The routes whose margins are smallest beside the slopes that lead along them."""
-    help_at_hand = -np.minimum(trials.first_slopes, 0.0).sum(axis=0)
-    distances = trials.conclusion.margins / np.maximum(help_at_hand, 1e-150)
+    help_at_hand = -np.minimum(state.first_slopes, 0.0).sum(axis=0)
+    distances = state.conclusion.margins / np.maximum(help_at_hand, 1e-150)
     return [int(route) for route in np.argsort(distances, kind="stable")[:_MOST_ROUTES]]

@@ -38,8 +38,8 @@ class Span:
     start: int
     stop: int
 
-    def deal(self, hands: int) -> list["Span"]:
-        cuts = {self.start + (self.stop - self.start) * hand // hands for hand in range(hands + 1)}
+    def split(self, parts: int) -> list["Span"]:
+        cuts = {self.start + (self.stop - self.start) * part // parts for part in range(parts + 1)}
         return [Span(start, stop) for start, stop in pairwise(sorted(cuts))]
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from influmodels._types import Floats, Ints
-from influmodels.engine.search.landscape import Landscape
 from influmodels.engine.search.leaders import Leaders
 from influmodels.engine.search.objective import Objective
-from influmodels.engine.search.screening import highest
+from influmodels.engine.search.proposals import Proposals
+from influmodels.engine.search.selection import distinct, highest, shortened
 from influmodels.engine.search.timing import Deadline, score_some
 from influmodels.engine.search.updates import Reduced
 
@@ -45,10 +45,6 @@ def _joined(bases: Ints, units: Ints) -> Ints:
     return np.sort(np.column_stack([bases, units]))
 
 
-def _distinct(sets: Ints) -> Ints:
-    return np.array(list(dict.fromkeys(map(tuple, np.sort(sets).tolist()))), dtype=np.intp)
-
-
 class _Explorer:
     def __init__(
         self,
@@ -63,7 +59,7 @@ class _Explorer:
         self._size, self._top, self._deadline = size, top, deadline
         self._effort = _GENERAL if self._form is None else _LINEAR
         self._entrants = self._effort.entrants + size
-        self._landscape = Landscape(objective, size)
+        self._proposals = Proposals(objective, size)
         self._known: dict[bytes, float] = {}
         self._improved: set[bytes] = set()
         self._budget = 0.0
@@ -98,7 +94,7 @@ class _Explorer:
         """The highest of the defined sets."""
         if not len(sets):
             return sets
-        sets = _distinct(sets)
+        sets = distinct(sets)
         scores = self._rate(sets)
         order = highest(scores, count)
         result: Ints = sets[order[scores[order] >= 0]]
@@ -123,14 +119,14 @@ class _Explorer:
         return _joined(bases[base[picked]], units[unit[picked]]), promise
 
     def _climb_from_starts(self) -> None:
-        land = self._landscape
-        starts = np.vstack([land.aligned_sets(), land.clusters(), land.supporting_sets()])
+        propose = self._proposals
+        starts = np.vstack([propose.aligned_sets(), propose.clusters(), propose.supporting_sets()])
         starts = starts[highest(self._rate(np.sort(starts)), len(starts))]
         grown = self._grow(starts) if self._size <= _LARGEST_GROWN else starts[:0]
         best = self._best(np.vstack([grown, starts]), len(starts))
         for climb, members in enumerate(self._unlike(best)):
             if climb < _WIDENED_CLIMBS:
-                self._landscape.widen(members, self._entrants)
+                self._proposals.widen(members, self._entrants)
             while members.tobytes() not in self._improved:
                 members = self._improve(members, 3, self._effort.leavers)
 
@@ -146,9 +142,9 @@ class _Explorer:
         """Add one unit at a time to the best few sets, which parts of the starts may displace."""
         width = self._effort.beam
         # Single units are not scored: an interaction has no value for them.
-        beam = self._landscape.strongest(width)[:, None]
+        beam = self._proposals.strongest(width)[:, None]
         for reached in range(2, self._size + 1):
-            units = self._landscape.entrants(beam[0], self._entrants)
+            units = self._proposals.entrants(beam[0], self._entrants)
             grown, _ = self._extend(beam, units, 2 * width)
             beam = self._best(np.vstack([grown, starts[: 8 * width, :reached]]), width)
             if not len(beam):
@@ -159,8 +155,8 @@ class _Explorer:
         """The best of this set and its swaps, of which at least `count` are scored."""
         self._improved.add(members.tobytes())
         size = self._size
-        units = self._landscape.entrants(members, self._entrants)
-        bases = np.tile(members, (size, 1))[~np.eye(size, dtype=bool)].reshape(size, size - 1)
+        units = self._proposals.entrants(members, self._entrants)
+        bases = shortened(members[None])
         least_missed = highest(self._rate(bases), size) if size > leavers else np.arange(size)
         swaps, promise = self._extend(bases[least_missed[:leavers]], units, count)
         options = [members[None], swaps]
@@ -176,7 +172,7 @@ class _Explorer:
     def _fill_ranks(self) -> None:
         """Score the swaps of every leader, since the runners-up are mostly among them."""
         for members in self.leaders.ranked()[0][:1]:
-            self._landscape.widen(members, self._entrants)
+            self._proposals.widen(members, self._entrants)
         self._improved.clear()
         while len(self._improved) < _MOST_FILLED or len(self._known) < 2 * self._top:
             ranked = self.leaders.ranked()[0]

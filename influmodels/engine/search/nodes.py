@@ -62,9 +62,9 @@ class Nodes:
     def depth(self) -> int:
         return int(self.chosen.shape[1])
 
-    def deal(self, hands: int) -> list["Nodes"]:
+    def split(self, parts: int) -> list["Nodes"]:
         """Shares of about equal work."""
-        return [self[first::hands] for first in range(min(hands, len(self)))]
+        return [self[first::parts] for first in range(min(parts, len(self)))]
 
     def candidates(self) -> Ints:
         """Nodes × the largest count, padded."""

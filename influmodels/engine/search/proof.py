@@ -21,7 +21,7 @@ _SHARE_TO_GO_ON = 1.5
 class Piece(Protocol):
     """Some of the sets that have yet to be ruled in or out."""
 
-    def deal(self, hands: int) -> Sequence[Self]: ...
+    def split(self, parts: int) -> Sequence[Self]: ...
 
 
 P = TypeVar("P", bound=Piece)
@@ -87,11 +87,9 @@ def _estimate(method: Method[P], pieces: list[P], leaders: Leaders, enough: floa
     return method.seconds_needed(pieces, leaders, enough)
 
 
-def _deal(pieces: list[P], hands: int) -> list[list[P]]:
-    dealt: list[list[P]] = [[] for _ in range(hands)]
-    for turn, share in enumerate(share for piece in pieces for share in piece.deal(hands)):
-        dealt[turn % hands].append(share)
-    return [hand for hand in dealt if hand]
+def _share_out(pieces: list[P], workers: int) -> list[list[P]]:
+    parts = [part for piece in pieces for part in piece.split(workers)]
+    return [parts[first::workers] for first in range(min(workers, len(parts)))]
 
 
 class Proof(Generic[P]):
@@ -138,21 +136,21 @@ class Proof(Generic[P]):
         report: Callable[[float], None],
     ) -> None:
         clock, expected, review = Deadline(None), needed, _FIRST_REVIEW_SECONDS
-        hands = [self._pieces]
-        while hands and deadline.left:
-            if len(hands) < workers:
-                hands = _deal([piece for hand in hands for piece in hand], workers)
+        queues = [self._pieces]
+        while queues and deadline.left:
+            if len(queues) < workers:
+                queues = _share_out([piece for queue in queues for piece in queue], workers)
             if clock.elapsed > review:
                 enough = _SHARE_TO_GO_ON * deadline.left * workers
-                calls = [(self._method, hand, self.leaders.blank(), enough) for hand in hands]
+                calls = [(self._method, queue, self.leaders.blank(), enough) for queue in queues]
                 total = sum(run(_estimate, calls))
                 if total > enough:
                     break
                 expected, review = clock.elapsed + total / workers, 2 * clock.elapsed
             seconds = min(_ROUND_SECONDS, deadline.left)
-            results = run(_work, [(self._method, h, self.leaders.blank(), seconds) for h in hands])
-            hands = [hand for hand, _ in results if hand]
+            results = run(_work, [(self._method, q, self.leaders.blank(), seconds) for q in queues])
+            queues = [queue for queue, _ in results if queue]
             for _, found in results:
                 self.leaders.absorb(found)
             report(clock.elapsed / max(expected, 1.01 * clock.elapsed, _ROUND_SECONDS))
-        self._pieces = [piece for hand in hands for piece in hand]
+        self._pieces = [piece for queue in queues for piece in queue]

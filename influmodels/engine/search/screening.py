@@ -7,21 +7,13 @@ import numpy as np
 from influmodels._types import Floats, Ints
 from influmodels.engine.search.bounds import largest
 from influmodels.engine.search.objective import LinearForm
+from influmodels.engine.search.selection import highest
 from influmodels.engine.search.updates import dots
 
 _ROUNDING = 1e-8
 
 
-def highest(values: Floats, count: int) -> Ints:
-    """The positions of the `count` highest values, highest first."""
-    if count >= len(values):
-        return np.argsort(-values, kind="stable")
-    cut = len(values) - count
-    positions = np.sort(np.argpartition(values, cut - 1)[cut:])
-    return positions[np.argsort(-values[positions], kind="stable")]
-
-
-class Screen:
+class RowScreen:
     """Rests on ‖L‖ ≤ Σ‖qᵢ‖‖rᵢ‖ / (1 − Σhᵢ), which holds wherever Σhᵢ < 1."""
 
     def __init__(self, form: LinearForm) -> None:

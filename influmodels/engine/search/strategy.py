@@ -15,7 +15,7 @@ from influmodels.engine.search.objective import Objective, Ranking
 from influmodels.engine.search.progress import progress_bar
 from influmodels.engine.search.proof import Proof
 from influmodels.engine.search.rank_loss import SparingScore
-from influmodels.engine.search.screening import Screen
+from influmodels.engine.search.screening import RowScreen
 from influmodels.engine.search.timing import Deadline, score_some
 from influmodels.engine.search.tree import Tree
 
@@ -78,7 +78,7 @@ class _Search:
     def best(self, top: int, deadline: Deadline) -> Ranking:
         few, form = self._count <= _FEW_SETS, self._objective.linear
         # Bounds prune nothing when a good share of all sets is wanted.
-        screen = None if form is None or few or 10 * top > self._count else Screen(form)
+        screen = None if form is None or few or 10 * top > self._count else RowScreen(form)
         explored = self._count > MOST_SETS if screen is None else self._size > 2
         known = Leaders(self._size, top)
         if explored:
@@ -115,7 +115,7 @@ class _Search:
     def _explore(self, top: int, deadline: Deadline) -> Leaders:
         return explore(self._objective, self._score, self._size, top, deadline)
 
-    def _seed(self, screen: Screen, known: Leaders, top: int, deadline: Deadline) -> None:
+    def _seed(self, screen: RowScreen, known: Leaders, top: int, deadline: Deadline) -> None:
         """A threshold from the sets of the strongest rows, which is all that pairs need."""
         rows = self._size
         while comb(rows, self._size) < min(2 * top + 100 ** (self._size - 1), self._count):
@@ -128,7 +128,7 @@ class _Search:
             sets = sets[len(scores) :]
         known.ranked()
 
-    def _prove_leading_ranks(self, screen: Screen, known: Leaders, deadline: Deadline) -> float:
+    def _prove_leading_ranks(self, screen: RowScreen, known: Leaders, deadline: Deadline) -> float:
         """The score from which all sets are known. A higher threshold makes a smaller tree."""
         proven_from, ranks = np.inf, 1
         while ranks < len(known.ranked()[0]) and deadline.left:

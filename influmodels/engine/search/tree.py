@@ -11,7 +11,7 @@ from influmodels._types import Floats, Ints
 from influmodels.engine.search.branching import branch, finish, peel, thin
 from influmodels.engine.search.leaders import Leaders
 from influmodels.engine.search.nodes import Nodes
-from influmodels.engine.search.screening import Screen
+from influmodels.engine.search.screening import RowScreen
 from influmodels.engine.search.timing import Deadline, score_some
 from influmodels.engine.search.updates import Reduced
 
@@ -29,7 +29,12 @@ class Tree:
     """A depth-first search that takes many nodes of one depth at a time."""
 
     def __init__(
-        self, score: Callable[[Ints], Floats], screen: Screen, size: int, top: int, threshold: float
+        self,
+        score: Callable[[Ints], Floats],
+        screen: RowScreen,
+        size: int,
+        top: int,
+        threshold: float,
     ) -> None:
         self._score, self._size, self._unit = score, size, screen.unit
         self._rows = screen.survivors(size, top, threshold)

@@ -112,7 +112,7 @@ class PCA(ScatterModel):
             raise InflumodelsError(f"component must be at most the data's rank, {classical.rank}.")
         state = FittedPCA(*self._state(PCAResults), classical)
         if method != "classical":
-            robust = RobustComponents(self._problem, rule)
+            robust = RobustComponents(self._problem, rule, rule.weigh(self._problem, classical))
             state = FittedRobustPCA(*self._state(RobustPCAResults), robust)
         fitted = state.estimator
         if not np.isfinite(fitted.axes).all():

@@ -130,7 +130,7 @@ def _clashes(
         _within(centres, frame.mean(axis=0), (frame[1] - frame[0]) / 2 - half), 0, np.inf
     )
     for box in taken:
-        middle, reach = box.mean(axis=0), (box[1] - box[0]) / 2
-        cost[_within(centres, middle, reach + half)] = np.inf
-        cost[_within(leaders, middle, reach - 1).any(axis=0)] += _COST_OF_CROSSING
+        middle, extent = box.mean(axis=0), (box[1] - box[0]) / 2
+        cost[_within(centres, middle, extent + half)] = np.inf
+        cost[_within(leaders, middle, extent - 1).any(axis=0)] += _COST_OF_CROSSING
     return cost

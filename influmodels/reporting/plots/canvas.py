@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 
 from influmodels._errors import InflumodelsError, counted
 from influmodels._types import Bools, Floats, Ints
+from influmodels.engine.search.selection import highest
 from influmodels.reporting.labels import label_text
 
 # Blue and vermilion stay apart for colour-blind readers.
@@ -83,9 +84,7 @@ def require_same_length(**series: pd.Series) -> None:
 def largest(sizes: Floats, count: int) -> Ints:
     """Positions of the largest positive sizes, largest first."""
     found = np.flatnonzero(sizes > 0)
-    if len(found) > count:
-        found = np.sort(found[np.argpartition(-sizes[found], count)[:count]])
-    return found[np.argsort(-sizes[found], kind="stable")]
+    return found[highest(sizes[found], count)]
 
 
 def cloud(ax: Axes, x: Floats, y: Floats, shown: Bools, notable: bool = False) -> Artist:

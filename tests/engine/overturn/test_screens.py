@@ -9,7 +9,7 @@ from engine.overturn.cases import COVARIANCES, ERRORS, LINEAR, entry, fitted, re
 import influmodels as im
 from influmodels.algebra.units import Units
 from influmodels.engine.overturn.conclusion import Work
-from influmodels.engine.overturn.trials import Trials
+from influmodels.engine.overturn.state import SearchState
 from influmodels.models.linear.maths.bounds import LeverageLimit, LinearBounds, _RobustErrors
 
 PAIRS = [(m, c) for m in LINEAR for c in COVARIANCES if c != "jackknife"]
@@ -82,10 +82,10 @@ def test_slopes_foretell_single_deletions(model, covariance):
         conclusion = posed(im.pca("x + z + y + v", frame).fit(), None, None)[0]
     else:
         conclusion = posed(*fitted(model, covariance, frame), "significance")[0]
-    trials, gone = Trials(conclusion, Units(150)), np.arange(5)
+    state, gone = SearchState(conclusion, Units(150)), np.arange(5)
     sets = np.column_stack([np.tile(gone, (145, 1)), np.arange(5, 150)])
-    actual = trials.margins(sets)[:, 0] - trials.margin(gone, 0)
-    assert np.linalg.norm(trials.slopes(gone, 0)[5:] - actual) < 0.4 * np.linalg.norm(actual)
+    actual = state.margins(sets)[:, 0] - state.margin(gone, 0)
+    assert np.linalg.norm(state.slopes(gone, 0)[5:] - actual) < 0.4 * np.linalg.norm(actual)
 
 
 @pytest.mark.parametrize("what", ["sign", "significance"])
@@ -162,8 +162,8 @@ def test_analytic_bound_never_exceeds_the_enumerated_minimum():
             conclusion, bound, units = posed(*fitted(model, covariance, frame), what)
             if not 1 < bound <= 4:
                 continue
-            trials, raised = Trials(conclusion, units), raised + 1
+            state, raised = SearchState(conclusion, units), raised + 1
             for size in range(1, bound):
-                assert trials.margins(all_sets(30, size)).min() >= 0
-            tight += bound < 4 and trials.margins(all_sets(30, bound)).min() < 0
+                assert state.margins(all_sets(30, size)).min() >= 0
+            tight += bound < 4 and state.margins(all_sets(30, bound)).min() < 0
     assert raised >= 40 and tight >= 5

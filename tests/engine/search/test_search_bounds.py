@@ -5,7 +5,7 @@ import pytest
 from engine.search.problems import all_sets, regression
 
 from influmodels.engine.search.bounds import pair_bound, row_bound
-from influmodels.engine.search.screening import Screen
+from influmodels.engine.search.screening import RowScreen
 from influmodels.engine.search.updates import Reduced
 
 N, CANDIDATES = 60, 14
@@ -56,6 +56,6 @@ def test_the_screen_keeps_every_row_of_a_leading_or_lost_set(kind):
     problem, pairs = regression(0, 120, kind=kind), all_sets(120, 2)
     scores = problem.score(pairs)
     threshold = -np.sort(-scores)[9]
-    survivors = Screen(problem.objective().linear).survivors(2, 10, threshold)
+    survivors = RowScreen(problem.objective().linear).survivors(2, 10, threshold)
     assert np.isin(pairs[~(scores < threshold)], survivors).all()
     assert kind != "normal" or len(survivors) < 100

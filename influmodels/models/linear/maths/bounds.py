@@ -1,4 +1,4 @@
-"""Sizes under which no deletion can reverse a linear model's sign or significance.
+"""Sizes under which no deletion can overturn a linear model's sign or significance.
 
 Every bound here holds for all sets of at most `size` units. It rests on limits for the
 eigenvalues of K = I − H on the deleted rows. docs/overturn.md has the proofs.
@@ -14,6 +14,7 @@ from influmodels.algebra.hypotheses import critical_value
 from influmodels.algebra.units import Units
 from influmodels.engine.deletion import Deletions
 from influmodels.engine.protocol import CANCELLATION, outer_sums
+from influmodels.engine.search.bounds import top_values
 from influmodels.models.linear.maths.sandwich_screen import SandwichScreen
 from influmodels.models.linear.maths.separable_screen import SeparableScreen
 
@@ -97,12 +98,10 @@ class LinearBounds:
         lost[suspects[Deletions(screen.estimator).evaluate(suspects).failed]] = 1.0
         self.usable = np.flatnonzero(units.total(lost) == 0)
         self.leverage = LeverageLimit(screen.q, units, self.usable)
-        self._by_unit = [
-            units.total(values)[self.usable]
-            for values in (screen.reach**2, screen.resid**2, screen.reach * screen.resid)
-        ]
-        self.reach, self.resid = map(TopSums, self._by_unit[:2])
-        self.rows = self._top(np.ones(screen.n))
+        products = screen.sensitivity**2, screen.resid**2, screen.sensitivity * screen.resid
+        self._by_unit = [units.total(values)[self.usable] for values in products]
+        self.sensitivity, self.resid = map(TopSums, self._by_unit[:2])
+        self.rows = self.top_sums(np.ones(screen.n))
 
     def for_sign(self) -> int:
         estimate = self.screen.estimate
@@ -133,7 +132,7 @@ class LinearBounds:
         """A lower limit on K's eigenvalues."""
         return self._spectrum[0] - self.leverage(size)
 
-    def _top(self, by_row: Floats) -> TopSums:
+    def top_sums(self, by_row: Floats) -> TopSums:
         return TopSums(self.units.total(by_row)[self.usable])
 
     def _first_open(self, stands: Callable[[int], bool]) -> int:
@@ -162,16 +161,16 @@ class LinearBounds:
 
         −way·a'K⁻¹r is the difference of the forms of (θa ∓ way·r/θ)/2, for any θ.
         """
-        reach, resid, product = self._by_unit
-        if not self.reach(size) * self.resid(size):
+        sensitivity, resid, product = self._by_unit
+        if not self.sensitivity(size) * self.resid(size):
             return 0.0
         high, low = 1 / self.floor(size), 1 / self._spectrum[1]
-        balance, cut = np.sqrt(self.resid(size) / self.reach(size)), len(product) - size
+        balance = np.sqrt(self.resid(size) / self.sensitivity(size))
         limits = []
         for square in balance * np.array([1.0] if len(product) > _MANY else [0.6, 1.0, 1.6]):
-            terms = (high - low) / 4 * (square * reach + resid / square)
+            terms = (high - low) / 4 * (square * sensitivity + resid / square)
             terms -= way * (high + low) / 2 * product
-            limits.append(np.maximum(np.partition(terms, cut)[cut:], 0.0).sum())
+            limits.append(np.maximum(top_values(terms, size), 0.0).sum())
         return float(min(limits) * (1 + _SAFETY) + _SAFETY * self.screen.spread)
 
     def _model_errors(self, size: int) -> tuple[float, float, float, float]:
@@ -181,11 +180,12 @@ class LinearBounds:
         low = screen.known or max(0.0, screen.pooled_rss - self._pooled(size) / floor) / most
         high = screen.known or screen.pooled_rss / fewest
         unit = screen.unit_variance
-        return np.sqrt(low * unit), np.sqrt(high * (unit + self.reach(size) / floor)), fewest, most
+        largest_unit = unit + self.sensitivity(size) / floor
+        return np.sqrt(low * unit), np.sqrt(high * largest_unit), fewest, most
 
     @cached_property
     def _pooled(self) -> TopSums:
-        return self._top((self.screen.pooled**2).sum(axis=1))
+        return self.top_sums((self.screen.pooled**2).sum(axis=1))
 
     @cached_property
     def _spectrum(self) -> tuple[float, float]:
@@ -201,35 +201,33 @@ class LinearBounds:
 
 
 class _RobustErrors:
-    """Limits on a sandwich error, from how far the reaches and the residuals can move."""
+    """Limits on a sandwich error, from how far the sensitivities and the residuals can move."""
 
     def __init__(self, bounds: LinearBounds, screen: SandwichScreen) -> None:
         self.bounds, self.screen, self.sandwich = bounds, screen, screen.sandwich
         inflation = np.maximum(1 - screen.leverage, 1e-300) ** -self.sandwich.power
-        scores = screen.reach * screen.resid * inflation
+        scores = screen.sensitivity * screen.resid * inflation
         self.clusters = self.sandwich.ways[0][1] if self.sandwich.ways else Units(screen.n)
         self.whole = float(np.linalg.norm(self.clusters.total(scores)))
         # A cluster's squared sum is at most its size times its sum of squares.
         crowd = self.clusters.spread(self.clusters.sizes.astype(float))
-        self.squares, self.sizes = bounds._top(crowd * scores**2), bounds._top(np.abs(scores))
-        self.vanishing = bounds._top(1 / crowd)
+        self.squares = bounds.top_sums(crowd * scores**2)
+        self.sizes = bounds.top_sums(np.abs(scores))
+        self.vanishing = bounds.top_sums(1 / crowd)
+        weighted = screen.q * (np.sqrt(crowd) * inflation)[:, None]
         self.gains = [
-            np.sqrt(
-                _largest_eigenvalue(
-                    outer_sums(screen.q * (np.sqrt(crowd) * inflation * by)[:, None])
-                )
-            )
-            for by in (screen.resid, screen.reach, np.sqrt(screen.leverage))
+            np.sqrt(_largest_eigenvalue(outer_sums(weighted * by[:, None])))
+            for by in (screen.resid, screen.sensitivity, np.sqrt(screen.leverage))
         ]
         self.top_leverage = float(screen.leverage.max())
 
     def limits(self, size: int) -> tuple[float, float, float, float]:
         bounds, screen, sandwich = self.bounds, self.screen, self.sandwich
         floor, rows = bounds.floor(size), int(bounds.rows(size))
-        reach, resid = (
-            np.sqrt((1 - floor) * top(size)) / floor for top in (bounds.reach, bounds.resid)
+        sensitivity, resid = (
+            np.sqrt((1 - floor) * top(size)) / floor for top in (bounds.sensitivity, bounds.resid)
         )
-        drift = float(np.dot(self.gains, [reach, resid, reach * resid]))
+        drift = float(np.dot(self.gains, [sensitivity, resid, sensitivity * resid]))
         fewest, most = screen.df(rows), screen.df(1)
         factor = sandwich.row_factor(screen.n - rows)
         low, high = np.sqrt(max(0.0, self.whole**2 - self.squares(size))), self.whole

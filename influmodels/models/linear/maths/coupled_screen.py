@@ -30,7 +30,7 @@ class _Refits:
     inverse: Floats  # sets × k × k
     whitener: Floats  # sets × m × m
     move: Floats  # sets × m × k: the residuals are (free residuals + q move') whitener'
-    lever: Floats  # sets × m × k: a row's reach is q lever'
+    lever: Floats  # sets × m × k: a row's sensitivity is q lever'
     normals: Floats  # sets × c × m × k: what each constraint takes from the hat matrix
     doubtful: Bools
 
@@ -68,7 +68,7 @@ class CoupledScreen(Screen):
         if self.sandwich is None:
             return Screened(fits.estimate, fits.doubtful, fits.variance, df)
         kept, doubtful = kept_mask(self.n, rows), fits.doubtful
-        reach, resid = self._by_row(fits)
+        sensitivity, resid = self._by_row(fits)
         if self.sandwich.power:
             left = 1 - leverages_under(self.q, fits.inverse).T
             taken = np.moveaxis(self.q @ np.swapaxes(fits.normals, 2, 3), 1, 2)
@@ -76,9 +76,10 @@ class CoupledScreen(Screen):
             blocks[~kept.T] = np.eye(self.m)
             values, vectors = np.linalg.eigh(blocks)
             doubtful = doubtful | (values.min(axis=(1, 2)) < CANCELLATION)
-            reach = np.einsum("bni,bnij->bnj", reach, vectors)
+            sensitivity = np.einsum("bni,bnij->bnj", sensitivity, vectors)
             resid = np.einsum("bni,bnij->bnj", resid, vectors) / values**self.sandwich.power
-        variance, freedom = self.sandwich.variance(np.einsum("bnm,bnm->nb", reach, resid), kept, df)
+        scores = np.einsum("bnm,bnm->nb", sensitivity, resid)
+        variance, freedom = self.sandwich.variance(scores, kept, df)
         doubtful = doubtful | (np.abs(variance) < (1e-6 * self.spread / self.n) ** 2)
         return Screened(fits.estimate, doubtful, variance, freedom)
 
@@ -86,13 +87,13 @@ class CoupledScreen(Screen):
         fits = self._downdate(gone[None])
         if len(gone) and fits.doubtful[0]:
             return None
-        reach, resid = (part[0] for part in self._by_row(fits))
-        kept, scores = kept_mask(self.n, gone[None])[:, 0], (reach * resid).sum(axis=1)
+        sensitivity, resid = (part[0] for part in self._by_row(fits))
+        kept, scores = kept_mask(self.n, gone[None])[:, 0], (sensitivity * resid).sum(axis=1)
         estimate, variance = float(fits.estimate[0]), float(fits.variance[0])
         if self.sandwich is not None:
             variance = float(self.sandwich.partners(scores * kept) @ (scores * kept))
             return Slopes(estimate, -scores, variance, self.sandwich.removal(scores, kept, codes))
-        squares = (reach**2).sum(axis=1)
+        squares = (sensitivity**2).sum(axis=1)
         relative = squares / (squares @ kept)
         if self.fit.problem.scale is None:
             misfit = (resid**2).sum(axis=1)
@@ -102,7 +103,7 @@ class CoupledScreen(Screen):
         return Slopes(estimate, -scores, variance, variance * relative)
 
     def _by_row(self, fits: _Refits) -> tuple[Floats, Floats]:
-        """Sets × rows × responses: the reaches and the residuals."""
+        """Sets × rows × responses: the sensitivities and the residuals."""
         resid = self.resid + self.q @ np.swapaxes(fits.move, 1, 2)
         return self.q @ np.swapaxes(fits.lever, 1, 2), resid @ np.swapaxes(fits.whitener, 1, 2)
 
@@ -124,22 +125,22 @@ class CoupledScreen(Screen):
         # Orthonormalise the constraints under the covariance V ⊗ inverse of the free estimate.
         turned = across[:, None] @ normals
         flat = (count, len(normals), self.m * self.k)
-        pulled = (turned @ inverse[:, None]).reshape(flat)
-        overlap = pulled @ np.swapaxes(turned.reshape(flat), 1, 2)
+        cov_normals = (turned @ inverse[:, None]).reshape(flat)
+        overlap = cov_normals @ np.swapaxes(turned.reshape(flat), 1, 2)
         unmix = np.linalg.inv(np.linalg.cholesky(overlap))
-        pulled = unmix @ pulled
+        cov_normals = unmix @ cov_normals
         gap = self.coupling.gap + np.einsum("cmk,bmk->bc", normals, step)
         gap = np.einsum("bcd,bd->bc", unmix, gap)
-        move = root @ np.einsum("bc,bcj->bj", gap, pulled).reshape(step.shape) - step
+        move = root @ np.einsum("bc,bcj->bj", gap, cov_normals).reshape(step.shape) - step
         line = across @ self.line
-        along = np.einsum("bcj,bj->bc", pulled, line.reshape(count, -1))
-        lever = line @ inverse - np.einsum("bc,bcj->bj", along, pulled).reshape(step.shape)
+        along = np.einsum("bcj,bj->bc", cov_normals, line.reshape(count, -1))
+        lever = line @ inverse - np.einsum("bc,bcj->bj", along, cov_normals).reshape(step.shape)
         variance = np.einsum("bmk,bmk->b", lever, line)
         if not problem.estimates_response_cov:
             misfit = rss + (gap**2).sum(axis=1)
             variance *= problem.scale or misfit / (self.fit.redundancy - self.m * size)
         estimate = self.estimate - np.einsum("mk,bmk->b", self.line, move)
-        taken = pulled.reshape(turned.shape)
+        taken = cov_normals.reshape(turned.shape)
         return _Refits(
             estimate, variance, inverse, np.linalg.inv(root), move, lever, taken, doubtful
         )

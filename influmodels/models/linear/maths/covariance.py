@@ -50,8 +50,8 @@ def _inflate(fit: LinearFit, resid: Floats, power: float, redundancy: Floats | N
     blocks = left[:, None, None] * np.eye(resid.shape[1])
     if fit.coupling is not None:
         for normal in fit.coupling.normals:
-            reach = fit.q @ normal.T
-            blocks += reach[:, :, None] * reach[:, None, :]
+            along = fit.q @ normal.T
+            blocks += along[:, :, None] * along[:, None, :]
     values, vectors = np.linalg.eigh(blocks)
     factors = np.where(values > 1e-12, values, np.nan) ** power
     return np.asarray(np.einsum("nij,nj,nlj,nl->ni", vectors, factors, vectors, resid))

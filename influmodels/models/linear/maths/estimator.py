@@ -140,10 +140,10 @@ class SeparableLinear(LinearEstimator):
     def gradient(self, scheme: Scheme, target: int | None = None) -> Floats:
         factor = self._gain(scheme, 1)
         if target is not None:
-            reach, resid = self._target_parts(target)
-            return np.asarray(factor * reach * resid)
-        reach = self.q @ (factor * self.fit.to_coef.T)
-        return np.asarray(self.resid[:, :, None] * reach[:, None, :]).reshape(self.n, -1)
+            sensitivity, resid = self._target_parts(target)
+            return np.asarray(factor * sensitivity * resid)
+        sensitivity = self.q @ (factor * self.fit.to_coef.T)
+        return np.asarray(self.resid[:, :, None] * sensitivity[:, None, :]).reshape(self.n, -1)
 
     def second(self, rows: Ints) -> Floats:
         self._gain("mixture", 2)
@@ -153,14 +153,14 @@ class SeparableLinear(LinearEstimator):
 
     def hessian(self, target: int, scheme: Scheme) -> Hessian:
         factor = self._gain(scheme, 2)
-        reach, resid = self._target_parts(target)
+        sensitivity, resid = self._target_parts(target)
 
         def times(block: Floats) -> Floats:
-            one = reach * (self.q @ (self.q.T @ (resid * block)))
-            other = resid * (self.q @ (self.q.T @ (reach * block)))
+            one = sensitivity * (self.q @ (self.q.T @ (resid * block)))
+            other = resid * (self.q @ (self.q.T @ (sensitivity * block)))
             return np.asarray(-(factor**2) * (one + other))
 
-        return Hessian(factor * (factor - 1) * (reach * resid)[:, 0], times)
+        return Hessian(factor * (factor - 1) * (sensitivity * resid)[:, 0], times)
 
     def _gain(self, scheme: Scheme, order: int) -> float:
         """Scaling a whole row by w gives it the weight w²."""
@@ -214,13 +214,13 @@ class CoupledLinear(LinearEstimator, MomentEstimator):
         inverse = moments[:k, :k].inverse()
         step = moments[k:, :k] @ inverse
         if len(normals):
-            pulled = normals @ inverse[None, :, :]
+            cov_normals = normals @ inverse[None, :, :]
             if self.fit.problem.estimates_response_cov:
-                pulled = (moments[k:, k:] - step @ moments[:k, k:])[None, :, :] @ pulled
-            lines, pulled = normals.reshape(len(normals), -1), pulled.flat()
+                cov_normals = (moments[k:, k:] - step @ moments[:k, k:])[None, :, :] @ cov_normals
+            lines, cov_normals = normals.reshape(len(normals), -1), cov_normals.flat()
             gap = step.flat()[None, :] @ lines.T + self.coupling.gap
             return self._to_params(
-                step.flat() - (gap @ (pulled @ lines.T).inverse() @ pulled)[0, :]
+                step.flat() - (gap @ (cov_normals @ lines.T).inverse() @ cov_normals)[0, :]
             )
         return self._to_params(step.flat())
 

@@ -38,10 +38,10 @@ class SandwichScreen(SeparableScreen):
     def without(self, rows: Ints) -> Screened:
         kept, power = kept_mask(self.n, rows), self.sandwich.power
         downdate = self._whiten_anew if self.estimator.noise.correlated else self._downdate
-        moved, reach, resid, leverage, doubtful = downdate(rows, kept)
+        moved, sensitivity, resid, leverage, doubtful = downdate(rows, kept)
         resid *= kept
         doubtful |= np.einsum("ib,ib->b", resid, resid) < CANCELLATION * self.rss
-        scores = reach * resid
+        scores = sensitivity * resid
         if power:
             left = np.where(kept, 1 - leverage, 1.0)
             doubtful |= ~(left.min(axis=0) > CANCELLATION)
@@ -55,36 +55,36 @@ class SandwichScreen(SeparableScreen):
             return super().slopes(gone, codes)
         if inverse_gram(self.q[gone][None])[1][0]:
             return None
-        inverse, moved, reach, resid, gain = self._after(gone)
+        inverse, moved, sensitivity, resid, gain = self._after(gone)
         kept = kept_mask(self.n, gone[None])[:, 0]
         if (resid**2) @ kept < CANCELLATION * self.rss:
             return None
         inflation = np.maximum(gain, 1.0) ** self.sandwich.power
-        scores = reach * resid * inflation
+        scores = sensitivity * resid * inflation
         partners = self.sandwich.partners(scores * kept) * kept
-        # A row's absence also moves every other row's reach and residual.
-        through_reach, through_resid = (
+        # A row's absence also moves every other row's sensitivity and residual.
+        through_sensitivity, through_resid = (
             self.q @ (inverse @ ((values * partners * inflation) @ self.q))
-            for values in (resid, reach)
+            for values in (resid, sensitivity)
         )
-        others = 2 * gain * (reach * through_reach + resid * through_resid)
+        others = 2 * gain * (sensitivity * through_sensitivity + resid * through_resid)
         factor = self.sandwich.row_factor(max(self.n - len(gone), self.k + 1))
         return Slopes(
             self.estimate - self.direction @ moved,
-            -reach * resid * gain,
+            -sensitivity * resid * gain,
             factor * float(partners @ scores),
             factor * (others + self.sandwich.removal(scores, kept, codes)),
         )
 
     def _downdate(self, rows: Ints, kept: Bools) -> tuple[Floats, Floats, Floats, Floats, Bools]:
-        """Each set's move, its rows' reaches, residuals and leverages, and the doubtful sets."""
+        """Each set's move, its rows' sensitivities, residuals and leverages, and if in doubt."""
         deleted = self.q[rows]
         inverse, doubtful = inverse_gram(deleted)
         moved = np.einsum("bjk,bk->bj", inverse, np.einsum("bsk,bs->bk", deleted, self.resid[rows]))
-        reach = self.q @ (inverse @ self.direction).T
+        sensitivity = self.q @ (inverse @ self.direction).T
         resid = self.resid[:, None] + self.q @ moved.T
         leverage = leverages_under(self.q, inverse) if self.sandwich.power else np.empty(0)
-        return moved, reach, resid, leverage, doubtful
+        return moved, sensitivity, resid, leverage, doubtful
 
     def _whiten_anew(self, rows: Ints, kept: Bools) -> tuple[Floats, Floats, Floats, Floats, Bools]:
         """With correlated rows the scores depend on the Cholesky factor of those that are left."""
@@ -100,5 +100,5 @@ class SandwichScreen(SeparableScreen):
         inverse, doubtful = guarded_inverse(outer_sums(q))
         levers = q @ inverse
         step = np.swapaxes(levers, 1, 2) @ resid
-        reach, leverage = levers @ self.direction, (levers * q).sum(axis=2)
-        return -step[:, :, 0], reach.T, (resid - q @ step)[:, :, 0].T, leverage.T, doubtful
+        sensitivity, leverage = levers @ self.direction, (levers * q).sum(axis=2)
+        return -step[:, :, 0], sensitivity.T, (resid - q @ step)[:, :, 0].T, leverage.T, doubtful

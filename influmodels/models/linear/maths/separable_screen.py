@@ -1,7 +1,8 @@
 """Screens for linear models whose responses share one free design.
 
-With a = q·direction and K = I − H on the deleted rows, the estimate falls by a'K⁻¹r, its unit
-variance rises by a'K⁻¹a, and the residual sum of squares falls by r'K⁻¹r.
+A row's sensitivity, a = q·direction, is the estimate's derivative by its response. With K = I − H
+on the deleted rows, the estimate falls by a'K⁻¹r, its unit variance rises by a'K⁻¹a, and the
+residual sum of squares falls by r'K⁻¹r.
 """
 
 from functools import cached_property
@@ -53,7 +54,7 @@ class SeparableScreen(Screen):
         self.n, self.k = self.q.shape
         self.estimate, self.direction = float(fit.params[target]), fit.to_coef[term]
         self.unit_variance = float(self.direction @ self.direction)
-        self.reach = self.q @ self.direction
+        self.sensitivity = self.q @ self.direction
         self.rss = float((fit.wresid[:, self.response] ** 2).sum())
         self.spread = np.sqrt(self.unit_variance * self.rss)
         self.fewest_rows, self.refit_cost = fewest_rows(fit), refit_cost(fit)
@@ -95,12 +96,12 @@ class SeparableScreen(Screen):
         found = with_variance(self, gone[None]) if len(gone) else None
         if found is not None and found.doubtful[0]:
             return None
-        inverse, moved, reach, resid, gain = self._after(gone)
-        estimate, by_row = self.estimate - self.direction @ moved, -reach * resid * gain
+        inverse, moved, sensitivity, resid, gain = self._after(gone)
+        estimate, by_row = self.estimate - self.direction @ moved, -sensitivity * resid * gain
         if not self.tested:
             return Slopes(estimate, by_row)
         unit, df = self.direction @ inverse @ self.direction, max(1, self.df(len(gone)))
-        relative = reach**2 * gain / unit
+        relative = sensitivity**2 * gain / unit
         variance = unit * (self.known or self.pooled_rss / df)
         if found is not None:
             variance = float(np.ravel(found.variance)[0])
@@ -118,15 +119,15 @@ class SeparableScreen(Screen):
         return to_correlation(self.estimator.noise.precision_blocks(rows))
 
     def _after(self, gone: Ints) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """The inverse Gram matrix, the fit's move, and by row the reach, residual and gain."""
+        """The inverse Gram matrix, the fit's move, and by row: sensitivity, residual and gain."""
         deleted = self.q[gone]
         inverse = inverse_gram(deleted[None])[0][0]
         moved = inverse @ (self.resid[gone] @ deleted)
-        reach, shift = self.q @ (inverse @ self.direction), self.q @ moved
+        sensitivity, shift = self.q @ (inverse @ self.direction), self.q @ moved
         # The first leverages stand in for the present ones, which would cost k times as much.
         gain = 1 / np.maximum(1 - self.leverage, CANCELLATION)
         gain[gone] = 1 / gain[gone]
-        return inverse, moved, reach, self.resid + shift, gain
+        return inverse, moved, sensitivity, self.resid + shift, gain
 
     def _by_rows(self, size: int) -> bool:
         small = max(_SMALL_SET if self.n <= TABLE_ROWS else 2, self.k // 2)
@@ -135,7 +136,7 @@ class SeparableScreen(Screen):
     @cached_property
     def _sides(self) -> Floats:
         return np.vstack(
-            [self.reach, self.resid, *(self.pooled.T if self.pooled.shape[1] > 1 else ())]
+            [self.sensitivity, self.resid, *(self.pooled.T if self.pooled.shape[1] > 1 else ())]
         )
 
     @cached_property

@@ -13,16 +13,16 @@ from influmodels.models.linear.variance import arguments
 from influmodels.models.linear.variance.maths import minque
 from influmodels.models.linear.variance.maths.structure import (
     Component,
-    Components,
-    ResponseComponents,
-    RowComponents,
+    CovarianceStructure,
+    ResponseStructure,
+    RowStructure,
 )
 
 
 @dataclass(frozen=True, eq=False)
 class EstimatedVariances:
     source: FittedLinear
-    structure: Components
+    structure: CovarianceStructure
     names: list[str]
     assumed: Floats
     estimate: minque.Estimate
@@ -90,7 +90,7 @@ def estimate_components(
 
 def _pose(
     fitted: FittedLinear, components: Any, by: Any, random: Any
-) -> tuple[list[str], Components]:
+) -> tuple[list[str], CovarianceStructure]:
     fit, sample, several = fitted.fit, fitted.sample, fitted.multivariate
     given = [] if components is None else arguments.given_components(components, sample, several)
     named: list[tuple[str, Component]] = list(given)
@@ -114,11 +114,11 @@ def _pose(
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InflumodelsError(f"More than one component is named {listing(repeated)}.")
     if several and given:
-        return names, ResponseComponents(fit, [term for _, term in given])
-    return names, RowComponents(fit, [term for _, term in named])
+        return names, ResponseStructure(fit, [term for _, term in given])
+    return names, RowStructure(fit, [term for _, term in named])
 
 
-def _assumed(model: Components, names: list[str], prior: Any) -> Floats:
+def _assumed(model: CovarianceStructure, names: list[str], prior: Any) -> Floats:
     """The prior. Ones for the covariances too are often singular, and then those get zero."""
     for default in (np.ones(len(names)), np.where(model.signed, 0.0, 1.0)):
         assumed = default

@@ -71,8 +71,9 @@ class VarianceComponents(Summarised):
                 )
             ) from None
         note = (
-            f"The covariance is that of the estimated components ({listing(self._estimated.names)}), taken "
-            "as known, so tests are optimistic with few groups."
+            "The covariance is that of the estimated components "
+            f"({listing(self._estimated.names)}), taken as known, so tests are optimistic with few "
+            "groups."
         )
         estimator = linear_estimator(fit_linear(problem))
         fitted = replace(source, problem=problem, notes=(note,), estimator=estimator, asked_t=None)

@@ -50,7 +50,7 @@ KERNELS: Mapping[str, Callable[[Floats], Floats]] = MappingProxyType(
 )
 
 # Where each kernel first reaches zero. The Gaussian never does, and is cut at 1% of its peak.
-_REACH = {
+_SUPPORT = {
     "box": 1.0,
     "triangular": 1.0,
     "parzen": 2.0,
@@ -69,7 +69,7 @@ def check_kernel(kernel: str) -> None:
 def taper(position: Floats, kernel: str) -> Floats:
     """The kernel's falling side, rescaled: 1 up to `position` 0, and exactly 0 from 1 on."""
     shape = KERNELS[kernel]
-    falling = shape(np.clip(position, 0, 1) * _REACH[kernel]) / shape(np.zeros(1))
+    falling = shape(np.clip(position, 0, 1) * _SUPPORT[kernel]) / shape(np.zeros(1))
     return np.where(position < 1, falling, 0.0)
 
 

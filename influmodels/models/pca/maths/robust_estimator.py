@@ -19,12 +19,17 @@ class Downweighting:
     kernel: str
     component: int  # from 0: the eigenvalue whose influence "lin" looks at
 
-    def weigh(self, problem: ScatterProblem) -> tuple[Floats, float, Bools]:
-        """The kernel's weights, the covariance's consistency factor and the outliers."""
+    def weigh(
+        self, problem: ScatterProblem, classical: PrincipalComponents | None = None
+    ) -> tuple[Floats, float, Bools]:
+        """The kernel's weights, the covariance's consistency factor and the outliers.
+
+        `classical` is the problem's unweighted fit, if the caller already has it.
+        """
         if self.method == "robust":
             found = robust_weights(problem.x, problem.weights, self.kernel, names=problem.names)
             return found.weights, found.consistency, found.outliers
-        influence = (len(problem.x) - 1) * self._changes(PrincipalComponents(problem))
+        influence = (len(problem.x) - 1) * self._changes(classical or PrincipalComponents(problem))
         return lin_weights(influence, self.kernel), 1.0, lin_outliers(influence)
 
     def _changes(self, fit: PrincipalComponents) -> Floats:

@@ -60,13 +60,13 @@ class ErrorsScreen(Screen):
         shrink = ((resid / spread)[kept, None] ** 2 * self._row_variances[kept, :-1]).sum(axis=0)
         to_coef = self.basis.to_coef
         jacobian = outer_sums(lines) - to_coef.T @ (shrink[:, None] * to_coef)
-        reach = (
+        sensitivity = (
             (self.q + correction)
             @ np.linalg.lstsq(jacobian, self.direction, rcond=None)[0]
             / spread
         )
         estimate = float(self.estimator.params[self.target] - change[0, self.target])
-        scores, squares = reach * resid, reach**2
+        scores, squares = sensitivity * resid, sensitivity**2
         if self.covariance == "jackknife":
             variance = float(scores**2 @ kept)
             return Slopes(

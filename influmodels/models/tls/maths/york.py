@@ -86,23 +86,23 @@ class York(ErrorsInVariables):
         return np.asarray(np.linalg.solve(self._curvature, bend.T).T @ self._to_params.T)
 
     def hessian(self, target: int, scheme: Scheme) -> Hessian:
-        reach = np.linalg.solve(self._curvature, self._to_params[target])
+        sensitivity = np.linalg.solve(self._curvature, self._to_params[target])
         one = np.ones((self.n, 1))
         mixed = np.column_stack(
             [
                 present(self._scores(Jet(self._beta, axis), scheme, weight=Jet(one, b=one)).ab)
-                @ reach
+                @ sensitivity
                 for axis in np.eye(self.min_rows)
             ]
         )
         own = self._scores(Jet(self._beta), scheme, weight=Jet(one, one, one)).ab
-        moves, bend = self._row_moves(scheme), np.tensordot(reach, self._third, 1)
+        moves, bend = self._row_moves(scheme), np.tensordot(sensitivity, self._third, 1)
 
         def times(block: Floats) -> Floats:
             moved = moves.T @ block
             return np.asarray(mixed @ moved + moves @ (mixed.T @ block + bend @ moved))
 
-        return Hessian(np.zeros(self.n) if own is None else own @ reach, times)
+        return Hessian(np.zeros(self.n) if own is None else own @ sensitivity, times)
 
     def _scores(
         self, beta: Jet, scheme: Scheme, rows: Ints | slice = slice(None), weight: Jet | None = None

@@ -123,7 +123,7 @@ def _free_cells(fit: LinearFit, cells: Ints, freed: Ints) -> Shifts:
 def freed_cov_root(fit: LinearFit, freed: Ints) -> Floats:
     """The root of the estimates' covariance, widened for the cells that were filled in."""
     space, root = ResidualSpace(fit), fit.cov_root()
-    lost = decorrelate(space.reach(freed).T, np.linalg.cholesky(space.block(freed)))
+    lost = decorrelate(space.coordinates(freed).T, np.linalg.cholesky(space.block(freed)))
     return np.hstack([root, root @ lost])
 
 

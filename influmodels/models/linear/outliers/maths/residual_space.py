@@ -48,7 +48,7 @@ class ResidualSpace:
             total += (self.axes.T @ normal @ self.q.T) ** 2
         return np.asarray(np.clip(total.ravel(), 0.0, 1.0))
 
-    def reach(self, cells: Ints) -> Floats:
+    def coordinates(self, cells: Ints) -> Floats:
         """Cells × mk: each cell's part in the fit's whitened coordinates."""
         responses, rows = np.divmod(cells, self.n)
         product = self.axes.T[responses, :, None] * self.q[rows, None, :]
@@ -64,12 +64,12 @@ class ResidualSpace:
     def times(self, cells: Ints, weights: Floats) -> Floats:
         """The columns `cells` of K, combined with `weights`, in one pass over the design."""
         responses, rows = np.divmod(cells, self.n)
-        pulled = self.axes[:, responses] * weights
-        inside = pulled @ self.q[rows]
+        weighted = self.axes[:, responses] * weights
+        inside = weighted @ self.q[rows]
         normals = self._flat_normals()
         inside -= (normals @ inside.ravel() @ normals).reshape(inside.shape)
         total = -(self.axes.T @ inside) @ self.q.T
-        direct = pulled.T @ self.axes
+        direct = weighted.T @ self.axes
         if self.noise.correlated:
             placed = np.zeros(total.T.shape)
             np.add.at(placed, rows, direct / self._row_precision[rows, None])
@@ -89,7 +89,7 @@ class ResidualSpace:
         angles = self.axes[:, responses].T @ self.axes[:, other_responses]
         total = angles * (between - self.q[rows] @ self.q[other_rows].T)
         if len(normals := self._flat_normals()):
-            total += (self.reach(first) @ normals.T) @ (normals @ self.reach(second).T)
+            total += (self.coordinates(first) @ normals.T) @ (normals @ self.coordinates(second).T)
         return np.asarray(total)
 
     def _flat_normals(self) -> Floats:

@@ -200,9 +200,9 @@ def _lowered(family: GroupedFamily, base: Precision, rows: Ints, lifts: Floats) 
     """W once `lifts` are taken off these rows' variances again, by Woodbury's identity."""
     picked = np.zeros((len(family.typical), len(rows)))
     picked[rows, np.arange(len(rows))] = np.sqrt(lifts)
-    reach = base.times(picked)
-    left = np.eye(len(rows)) - np.sqrt(lifts)[:, None] * reach[rows]
+    weighted = base.times(picked)
+    left = np.eye(len(rows)) - np.sqrt(lifts)[:, None] * weighted[rows]
     if (root := regular_root(left, np.full(len(rows), 100.0))) is None:
         return None
     logdet = base.logdet + 2 * np.log(np.diag(root)).sum()
-    return _Corrected(family, base, reach @ inverse_of_root(root).T, logdet)
+    return _Corrected(family, base, weighted @ inverse_of_root(root).T, logdet)

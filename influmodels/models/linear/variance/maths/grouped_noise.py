@@ -158,9 +158,9 @@ class GroupedNoise(RowNoise):
         blocks = np.asarray(rows[:, :, None] == rows[:, None, :], dtype=float)
         for layer in self._nested:
             codes, seen = layer.codes[rows], layer.seen[rows]
-            pulled = seen * (1 - 1 / layer.gains[codes])
+            shrunk = seen * (1 - 1 / layer.gains[codes])
             together = codes[:, :, None] == codes[:, None, :]
-            blocks -= together * pulled[:, :, None] * seen[:, None, :]
+            blocks -= together * shrunk[:, :, None] * seen[:, None, :]
         if last := self._crossed:
             for part in batches(len(rows), 2 * rows.shape[1] * len(last.gains)):
                 seen = last.seen_design[rows[part].ravel()] @ last.seen_mix
@@ -211,10 +211,10 @@ class GroupedNoise(RowNoise):
         require_crossed_memory(seen.shape[1], design.shape[1], 1)
         shrink = np.concatenate([np.empty(0), *(1 - 1 / one.gains for one in self._nested)])
         overlap = (seen.T @ design).toarray()
-        pulled = shrink[:, None] * overlap
+        shrunk = shrink[:, None] * overlap
         gram = (design.T @ design).toarray()
         norms = np.sqrt(np.diag(gram))
-        values, vectors = linalg.eigh((gram - overlap.T @ pulled) / np.outer(norms, norms))
+        values, vectors = linalg.eigh((gram - overlap.T @ shrunk) / np.outer(norms, norms))
         kept = values > 8 * np.finfo(float).eps * len(values) * values[-1]
         lengths, vectors = np.sqrt(values[kept]), vectors[:, kept]
         inside = vectors * lengths * norms[:, None]
@@ -222,7 +222,7 @@ class GroupedNoise(RowNoise):
         if added[0] <= _SINGULAR - 1:
             raise _indefinite()
         mix = (vectors / lengths / norms[:, None]) @ turn
-        seen_design, seen_mix = side_by_side([design, seen], n), np.vstack([mix, -pulled @ mix])
+        seen_design, seen_mix = side_by_side([design, seen], n), np.vstack([mix, -shrunk @ mix])
         return _CrossedLayer(self._nested, design, mix, 1 + added, seen_design, seen_mix)
 
 

@@ -12,7 +12,7 @@ from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Bools, Floats
 from influmodels.algebra.basis import to_correlation
 from influmodels.models.linear.variance.maths.family import Precision, regular_root
-from influmodels.models.linear.variance.maths.structure import Components
+from influmodels.models.linear.variance.maths.structure import CovarianceStructure
 
 _MOST_STEPS = 200
 # These are squared lengths of the next MINQUE step, in about its standard errors.
@@ -26,7 +26,9 @@ _FEW_RESIDUALS, _MOST_TO_EXPLORE = 5, 10
 class Point:
     """The restricted likelihood and its derivatives at one θ."""
 
-    def __init__(self, model: Components, theta: Floats, precisions: Sequence[Precision]) -> None:
+    def __init__(
+        self, model: CovarianceStructure, theta: Floats, precisions: Sequence[Precision]
+    ) -> None:
         self.model, self.theta = model, theta
         self.pieces = list(zip(model.parts, precisions, strict=True))
         self.pulls = self.times(model.residuals)
@@ -34,7 +36,7 @@ class Point:
         self.deviance = self.misfit + sum(part.copies * w.logdet for part, w in self.pieces)
 
     def times(self, vectors: Sequence[Floats]) -> list[Floats]:
-        """W times vectors that `Components.split` made."""
+        """W times vectors that `CovarianceStructure.split` made."""
         return [
             w.times(v.reshape(len(v), -1)).reshape(v.shape)
             for (_, w), v in zip(self.pieces, vectors, strict=True)
@@ -66,7 +68,7 @@ class Estimate:
     deviance: float
 
 
-def point_at(model: Components, theta: Floats) -> Point | None:
+def point_at(model: CovarianceStructure, theta: Floats) -> Point | None:
     precisions = [part.family.at(theta) for part in model.parts]
     valid = [precision for precision in precisions if precision is not None]
     return Point(model, theta, valid) if len(valid) == len(precisions) else None
@@ -107,7 +109,7 @@ def reml(starts: Sequence[Point]) -> Estimate | None:
     return best
 
 
-def further_starts(model: Components) -> list[Point]:
+def further_starts(model: CovarianceStructure) -> list[Point]:
     """With few residuals for each component, maxima lie where one dominates or vanishes."""
     count = len(model.neutral)
     if not 1 < count <= _MOST_TO_EXPLORE or model.fit.redundancy > _FEW_RESIDUALS * count:

@@ -83,11 +83,11 @@ class SuspectStatistic:
         picked = np.zeros((n, m, s))
         picked[cells % n, cells // n, np.arange(s)] = 1.0
         parts = point.model.split(picked)
-        reach = point.times(parts)
-        gram = sum(np.tensordot(f, g, ([0, 1], [0, 1])) for f, g in zip(parts, reach, strict=True))
+        solved = point.times(parts)
+        gram = sum(np.tensordot(f, g, ([0, 1], [0, 1])) for f, g in zip(parts, solved, strict=True))
         if (root := regular_root(np.asarray(gram))) is None:
             raise InflumodelsError("At the assumed variances these suspects cannot be tested.")
-        self.inside, cross = point.forms([g @ inverse_of_root(root).T for g in reach])
+        self.inside, cross = point.forms([g @ inverse_of_root(root).T for g in solved])
         lines = self.inside.reshape(len(self.inside), -1)
         # A component that does not reach the suspects leaves only rounding.
         felt = np.diag(cross) > 1e-22 * np.diag(point.traces[1])
@@ -132,8 +132,8 @@ class Region:
         margins = self.t * np.sqrt(np.diag(self.statistic.spread))
         slopes = margins[:, None] + signs * self.statistic.drift[:, None]
         with np.errstate(divide="ignore"):
-            reach = self.delta / np.where(slopes > 1e-12 * margins[:, None], slopes, 0.0)
-        return np.asarray(self.assumed[:, None] + signs * reach)
+            distances = self.delta / np.where(slopes > 1e-12 * margins[:, None], slopes, 0.0)
+        return np.asarray(self.assumed[:, None] + signs * distances)
 
     def is_bounded(self) -> bool:
         """Whether a'd + t√(d'Cd) is positive in every direction: C is regular and a'C⁻¹a < t²."""

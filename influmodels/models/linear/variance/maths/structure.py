@@ -34,7 +34,7 @@ class Part:
     copies: int
 
 
-class Components(ABC):
+class CovarianceStructure(ABC):
     parts: list[Part]
 
     def __init__(self, fit: LinearFit, terms: Sequence[Component], own: Floats) -> None:
@@ -69,7 +69,7 @@ class Components(ABC):
         return True
 
 
-class ResponseComponents(Components):
+class ResponseStructure(CovarianceStructure):
     """V(θ) ⊗ Σ: n − k copies of V(θ), and the misclosures of the constraints across responses."""
 
     def __init__(self, fit: LinearFit, terms: Sequence[Floats]) -> None:
@@ -100,7 +100,7 @@ class ResponseComponents(Components):
         return replace(self.fit.problem, response_cov=total, scale=1.0)
 
 
-class RowComponents(Components):
+class RowStructure(CovarianceStructure):
     """V ⊗ Σ(θ): a copy of the one-response problem for each decorrelated response."""
 
     def __init__(self, fit: LinearFit, terms: Sequence[Component]) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from influmodels._types import Floats, Ints
 from influmodels.engine.search.objective import Objective
-from influmodels.engine.search.screening import highest
+from influmodels.engine.search.selection import highest
 from influmodels.engine.search.updates import dots
 
 # Most passes look only at a pool of this many units, and some more for each member of a set.
@@ -19,8 +19,8 @@ def _finite(values: Floats) -> Floats:
     return values if np.isfinite(values).all() else np.nan_to_num(values, posinf=0, neginf=0)
 
 
-class Landscape:
-    """The units' first-order effects and their likeness to each other."""
+class Proposals:
+    """Starting sets and entrants, from the units' first-order effects and their likeness."""
 
     def __init__(self, objective: Objective, size: int) -> None:
         self._size, self._rng = size, np.random.default_rng(0)

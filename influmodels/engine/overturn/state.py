@@ -1,4 +1,4 @@
-"""Trying sets of units on a conclusion, and remembering the smallest that reverse it."""
+"""The state of a search: the work left, and the smallest overturning sets found so far."""
 
 from functools import cached_property
 
@@ -11,10 +11,10 @@ from influmodels.engine.overturn.conclusion import CALL, Conclusion, Work
 NOTHING = np.empty(0, dtype=np.intp)
 
 
-class Trials:
+class SearchState:
     def __init__(self, conclusion: Conclusion, units: Units, least: int = 1) -> None:
         self.conclusion, self.units, self.work = conclusion, units, Work()
-        self.least = least  # no smaller set reverses the conclusion
+        self.least = least  # no smaller set overturns the conclusion
         spare = conclusion.n - conclusion.fewest_rows
         self.largest = int(np.searchsorted(np.cumsum(np.sort(units.sizes)), spare, side="right"))
         self.found: list[Ints] = []  # each is smaller than the one before, or more decisive
@@ -108,12 +108,3 @@ class Trials:
 
     def _by_unit(self, slopes: Floats) -> Floats:
         return self.units.total(np.where(np.isfinite(slopes), slopes, 0.0))
-
-
-def smallest(values: Floats, count: int) -> Ints:
-    """The positions of the `count` least finite values, in order; ties go to the first."""
-    chosen = np.isfinite(values)
-    if count < len(values):
-        chosen &= values <= np.partition(values, count)[count]
-    places = np.flatnonzero(chosen)
-    return places[np.argsort(values[places], kind="stable")[:count]]
