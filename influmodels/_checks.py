@@ -19,6 +19,8 @@ _R = TypeVar("_R")
 def known_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Turn a misspelt keyword into an error that suggests the right one."""
     parameters = inspect.signature(function).parameters
+    if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+        return function
     names = [name for name in parameters if name not in ("self", "cls")]
 
     @functools.wraps(function)
@@ -31,6 +33,18 @@ def known_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
         return function(*args, **kwargs)
 
     return checked
+
+
+class KnownKeywords:
+    """Gives `known_keywords` to the public methods of the package's own subclasses."""
+
+    def __init_subclass__(cls) -> None:
+        own = vars(cls) if cls.__module__.startswith("influmodels.") else {}
+        for name, member in list(own.items()):
+            if isinstance(member, classmethod):
+                setattr(cls, name, classmethod(known_keywords(member.__func__)))
+            elif inspect.isfunction(member) and (name == "__init__" or name[0] != "_"):
+                setattr(cls, name, known_keywords(member))
 
 
 def choice(name: str, value: object, options: Collection[object]) -> None:

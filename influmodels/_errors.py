@@ -1,12 +1,11 @@
 """The package's error and warning, and the wording that their messages share."""
 
 import difflib
-import sys
+import inspect
 import warnings
 from collections.abc import Collection, Iterable
 from itertools import islice
 from pathlib import Path
-from types import FrameType
 
 import numpy as np
 
@@ -23,8 +22,7 @@ class InflumodelsWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `InflumodelsWarning` that points at the user's own line."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
+    frame, level = inspect.currentframe(), 1
     while frame and (
         frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals["__name__"] == "functools"
     ):

@@ -44,10 +44,6 @@ def describe(name: str) -> str:
     ----------
     name : str
         One of `names()`.
-
-    Returns
-    -------
-    str
     """
     entry = _entry(name)
     return f"{name}: {entry['about']}\nSource: {entry['source']}"

@@ -35,10 +35,6 @@ def influence(fit: Any, *, groups: Any = None) -> Influence:
         Row labels, the covariance type and `use_t` carry over.
     groups : str or array_like, optional
         A column name or one label per row. Each group is then deleted or perturbed whole.
-
-    Returns
-    -------
-    Influence
     """
     return (fit if isinstance(fit, Results) else _convert(fit)).influence(groups=groups)
 

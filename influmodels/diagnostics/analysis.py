@@ -17,8 +17,8 @@ from influmodels.diagnostics.fitted import Fitted
 from influmodels.engine.deletion import ALL, Deletions, Outcomes
 from influmodels.engine.protocol import Status
 from influmodels.engine.scores import ChangeSize, among
-from influmodels.engine.search import best_sets
 from influmodels.engine.search.objective import Ranking
+from influmodels.engine.search.strategy import best_sets
 
 
 class Analysis:

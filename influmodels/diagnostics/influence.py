@@ -4,11 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from influmodels._checks import (
-    integer,
-    known_keywords,
-    probability,
-)
+from influmodels._checks import KnownKeywords, integer, probability
 from influmodels._errors import InflumodelsError, counted, warn
 from influmodels.diagnostics import perturbation, sets
 from influmodels.diagnostics.analysis import Analysis
@@ -24,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Influence:
+class Influence(KnownKeywords):
     """Which rows, alone or together, a fit rests on. Get it from ``results.influence()``.
 
     Rows are named by the data's index labels, and `positions` count the rows of the fit from 0.
@@ -44,7 +40,6 @@ class Influence:
         units = counted(self._analysis.units.count, self._analysis.noun)
         return f"<Influence of {units} on {repr(self.results.model)[1:-1]}: see summary()>"
 
-    @known_keywords
     def summary_frame(self) -> pd.DataFrame:
         """One line per row, with the `distance` that the fit moves without it.
 
@@ -60,12 +55,10 @@ class Influence:
             warn(note)
         return frame
 
-    @known_keywords
     def changes(self) -> pd.DataFrame:
         """Rows × flat parameters: the change from deleting each row."""
         return self._analysis.change_table()
 
-    @known_keywords
     def delete(self, rows: Any = None, *, positions: Any = None) -> Deletion:
         """Refit without some rows. Formula transforms are not learned again.
 
@@ -74,29 +67,13 @@ class Influence:
         rows : label or list of labels
         positions : list of int
             In place of `rows`, as where labels repeat.
-
-        Returns
-        -------
-        Deletion
         """
         return sets.delete(self._analysis, rows, positions)
 
-    @known_keywords
     def restrict(self, A: Any) -> Deletion:
-        """Refit a linear model to the combinations A'Y of its rows.
-
-        Parameters
-        ----------
-        A : array_like, shape (rows, combinations)
-            Leaving columns out of the identity matrix deletes those rows.
-
-        Returns
-        -------
-        Deletion
-        """
+        """Refit a linear model to the combinations A'Y of its rows. Other models refuse."""
         raise InflumodelsError("restrict is for the linear models, gls and mvols. Use delete.")
 
-    @known_keywords
     def subsets(
         self,
         size: int,
@@ -132,7 +109,6 @@ class Influence:
         """
         return sets.subsets(self._analysis, size, top, target, time_limit, n_jobs, progress)
 
-    @known_keywords
     def overturn(
         self, target: Any = None, what: str | None = None, alpha: float = 0.05
     ) -> Overturn:
@@ -147,14 +123,9 @@ class Influence:
             own covariance type.
         alpha : float
             The level of the test.
-
-        Returns
-        -------
-        Overturn
         """
         return as_overturn(find_overturn(self._analysis, target, what, alpha))
 
-    @known_keywords
     def influence_function(self, kind: str = "sample") -> pd.DataFrame:
         """Rows × flat parameters: each row's influence, on the scale of one observation.
 
@@ -163,14 +134,9 @@ class Influence:
         kind : {"sample", "empirical", "second_order"}
             (n − 1) times the change; the derivative towards the row; or that derivative with
             the second-order term which brings it closer to "sample".
-
-        Returns
-        -------
-        DataFrame
         """
         return perturbation.influence_function(self._analysis, kind)
 
-    @known_keywords
     def interaction(self, target: Any, kind: str = "sample", top: int | None = 10) -> pd.DataFrame:
         """The pairs with the largest second-order influence on one parameter.
 
@@ -190,7 +156,6 @@ class Influence:
         """
         return sets.interaction(self._analysis, target, kind, top)
 
-    @known_keywords
     def local(
         self, target: Any = None, scheme: Scheme = "weight", metric: Any = None
     ) -> LocalInfluence:
@@ -206,14 +171,9 @@ class Influence:
         metric : "identity" or array_like, optional
             How changes of the flat parameters are measured. By default as in `distance`; for
             TLS by A'A on the slopes.
-
-        Returns
-        -------
-        LocalInfluence
         """
         return perturbation.local(self._analysis, target, scheme, metric)
 
-    @known_keywords
     def curvature(self, target: Any, top: int = 2, scheme: Scheme = "weight") -> Curvature:
         """The directions in which one parameter bends most, which point to rows acting jointly.
 
@@ -224,14 +184,9 @@ class Influence:
             How many directions to return.
         scheme : {"weight", "scale"}
             As for `local`.
-
-        Returns
-        -------
-        Curvature
         """
         return perturbation.curvature(self._analysis, target, top, scheme)
 
-    @known_keywords
     def limit(self, level: float = 0.95, draws: int = 999, seed: int | None = 0) -> float:
         """The `distance` that the largest row stays under when the fitted model is true.
 
@@ -243,10 +198,6 @@ class Influence:
             The normal data sets to simulate, on the same design. Each costs a fit and its
             `summary_frame`.
         seed : int or None
-
-        Returns
-        -------
-        float
         """
         limit, lost = simulated_limit(
             self._analysis.deletions,
@@ -260,12 +211,10 @@ class Influence:
             warn(f"{lost} of {draws} simulated data sets had no fit, so the limit may be too low.")
         return limit
 
-    @known_keywords
     def summary(self) -> Summary:
         """What stands out, in words and tables: single rows, and pairs that hide each other."""
         return summarise(self._analysis)[0]
 
-    @known_keywords
     def plot(
         self,
         kind: str = "distance",
@@ -293,10 +242,6 @@ class Influence:
         what : str, optional
             For "overturn", as in `overturn`; for "influence_function", its kind.
         ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        matplotlib.figure.Figure
         """
         from influmodels.diagnostics.plots import PlotRequest, draw
 

@@ -13,7 +13,7 @@ from influmodels.algebra.units import Units
 from influmodels.diagnostics.analysis import Analysis
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.diagnostics.question import Question
-from influmodels.engine.overturn import fewest_units
+from influmodels.engine.overturn.strategy import fewest_units
 from influmodels.reporting.summary import Summarised, Summary
 
 _EXACT_STEPS = 60  # a longer path is refitted at only so many of its points

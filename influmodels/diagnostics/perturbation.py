@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import (
-    choice,
-    integer,
-)
+from influmodels._checks import choice, integer
 from influmodels._errors import InflumodelsError, warn
 from influmodels._types import Floats
 from influmodels.data.matrices import over_names

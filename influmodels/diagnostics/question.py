@@ -5,7 +5,7 @@ from typing import Any
 
 from influmodels._types import Ints
 from influmodels.algebra.units import Units
-from influmodels.engine.overturn import Conclusion
+from influmodels.engine.overturn.conclusion import Conclusion
 
 
 class Question(ABC):

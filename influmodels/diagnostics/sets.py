@@ -5,18 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import (
-    choice,
-    integer,
-    positive,
-)
+from influmodels._checks import choice, integer, positive
 from influmodels._errors import InflumodelsError, listing, warn
 from influmodels.diagnostics.analysis import Analysis
 from influmodels.diagnostics.results import Deletion
 from influmodels.engine.deletion import ALL
 from influmodels.engine.interaction import SampleInteraction, empirical_pairs
 from influmodels.engine.scores import ChangeSize
-from influmodels.engine.search import best_sets
+from influmodels.engine.search.strategy import best_sets
 
 TIME_LIMIT = 60.0
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from influmodels._checks import KnownKeywords
 from influmodels.reporting import _csv, _html, _latex, _text
 from influmodels.reporting._cells import Sheet, cell_text, grid_of
 from influmodels.reporting.labels import label_text, sentence_text
@@ -109,7 +110,7 @@ class Summary:
         )
 
 
-class Summarised(ABC):
+class Summarised(KnownKeywords, ABC):
     """Prints, and shows in a notebook, as its summary."""
 
     @abstractmethod

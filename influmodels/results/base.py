@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
-from influmodels._checks import known_keywords
+from influmodels._checks import KnownKeywords
 from influmodels._types import Floats
 from influmodels.data.sample import Sample
 from influmodels.diagnostics.analysis import Analysis
@@ -20,7 +20,7 @@ ResultsClass = Callable[[Any, Any], Any]
 ModelState = tuple[str, Sample, Any, tuple[str, ...], Callable[[Any], Any]]
 
 
-class Model:
+class Model(KnownKeywords):
     """Checked data and options, ready to fit."""
 
     _title: ClassVar[str]
@@ -60,7 +60,7 @@ class Model:
         return results_class(model, fitted)
 
 
-class Results(ABC):
+class Results(KnownKeywords, ABC):
     """A fitted model.
 
     Attributes
@@ -85,7 +85,6 @@ class Results(ABC):
     def summary(self) -> Summary:
         """The fit in tables. It prints as text and converts to HTML, LaTeX and CSV."""
 
-    @known_keywords
     def influence(self, *, groups: Any = None) -> Influence:
         """Find the rows that this fit rests on.
 
@@ -93,16 +92,11 @@ class Results(ABC):
         ----------
         groups : str or array_like, optional
             A column name or one label per row. Each group is then deleted or perturbed whole.
-
-        Returns
-        -------
-        Influence
         """
         return self._influence_class(self, Analysis(self._fitted, groups))
 
     get_influence = influence
 
-    @known_keywords
     def report(self, path: str | os.PathLike[str], *, groups: Any = None) -> Path:
         """Write the findings, the fit, the tables and the plots as one self-contained HTML page.
 
@@ -112,10 +106,6 @@ class Results(ABC):
             The file to write. One that exists is replaced only once the new page is complete.
         groups : str or array_like, optional
             As for `influence`.
-
-        Returns
-        -------
-        pathlib.Path
         """
         from influmodels.diagnostics.report import write_report
 

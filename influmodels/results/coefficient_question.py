@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from influmodels._types import Ints
 from influmodels.algebra.units import Units
 from influmodels.diagnostics.question import Question
-from influmodels.engine.overturn import Conclusion
 from influmodels.engine.overturn.coefficient import Claim, CoefficientConclusion, TestedFit
+from influmodels.engine.overturn.conclusion import Conclusion
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import known_keywords, probability
+from influmodels._checks import probability
 from influmodels._types import Floats
 from influmodels.algebra.hypotheses import critical_value, two_sided_p
 from influmodels.reporting.summary import Summarised, Summary, Table
@@ -40,13 +40,11 @@ class ContrastTest(Summarised):
         """The two-sided p-values."""
         return np.squeeze(two_sided_p(self.tvalue, self.df_denom))
 
-    @known_keywords
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """The lower and upper confidence limits of each effect, at level 1 − `alpha`."""
         margin = critical_value(probability("alpha", alpha), self.df_denom) * self.sd
         return np.column_stack([self.effect - margin, self.effect + margin])
 
-    @known_keywords
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The effects with their errors, tests and confidence limits at level 1 − `alpha`."""
         letter = "z" if self.df_denom is None else "t"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from influmodels._checks import flag, known_keywords
+from influmodels._checks import flag
 from influmodels._errors import InflumodelsError
 from influmodels._types import Floats
 from influmodels.algebra import hypotheses
@@ -91,19 +91,15 @@ class RegressionResults(Results):
         """The response minus `fittedvalues`, unweighted."""
         return self._fitted.by_row(self._fitted.residuals(), self._fitted.sample.labels)
 
-    @known_keywords
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the estimates, by flat label."""
-        return pd.DataFrame(
-            self._fitted.covariance.matrix(), index=self._fitted.names, columns=self._fitted.names
-        )
+        names = self._fitted.names
+        return pd.DataFrame(self._fitted.covariance.matrix(), index=names, columns=names)
 
-    @known_keywords
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence limits at level 1 − `alpha`, by flat label, in the columns 0 and 1."""
         return pd.DataFrame(self._fitted.own_tests().conf_int(alpha), index=self._fitted.names)
 
-    @known_keywords
     def predict(self, new: Any = None) -> Any:
         """The fitted response at new rows.
 
@@ -121,7 +117,6 @@ class RegressionResults(Results):
         design, labels = self._fitted.design_at(new)
         return self._fitted.by_row(design @ self._fitted.coef, labels)
 
-    @known_keywords
     def t_test(self, hypothesis: Any, *, use_t: bool | None = None) -> ContrastTest:
         """Test each line of a linear hypothesis.
 
@@ -131,10 +126,6 @@ class RegressionResults(Results):
             In any form that `constraints` takes, or a matrix R for Rβ = 0.
         use_t : bool, optional
             By default the fit's own.
-
-        Returns
-        -------
-        ContrastTest
         """
         lines, constant = self._fitted.hypothesis(hypothesis)
         cov = self._fitted.covariance
@@ -147,7 +138,6 @@ class RegressionResults(Results):
         with np.errstate(divide="ignore", invalid="ignore"):
             return ContrastTest(effect, sd, (effect - constant) / sd, cov.df if use_t else None)
 
-    @known_keywords
     def wald_test(
         self, hypothesis: Any, *, use_f: bool | None = None, scalar: bool = True
     ) -> JointTest:
@@ -161,10 +151,6 @@ class RegressionResults(Results):
             F rather than χ². By default the fit's `use_t`.
         scalar : bool
             Accepted so that statsmodels scripts run; the statistic is always a number.
-
-        Returns
-        -------
-        JointTest
         """
         lines, constant = self._fitted.hypothesis(hypothesis)
         cov = self._fitted.covariance
@@ -175,7 +161,6 @@ class RegressionResults(Results):
             return JointTest(statistic / df, pvalue, df, cov.df, notes)
         return JointTest(statistic, float(scipy.special.chdtrc(df, statistic)), df, None, notes)
 
-    @known_keywords
     def f_test(self, hypothesis: Any) -> JointTest:
         """`wald_test` in its F form; with a known `scale` it is the χ² test."""
         return self.wald_test(hypothesis, use_f=self.use_t or self._fitted.problem.scale is None)

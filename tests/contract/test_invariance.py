@@ -4,8 +4,7 @@ import naive
 import numpy as np
 import pytest
 from cases import CASES, DATA, N, flat, make_data
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
 import influmodels as im

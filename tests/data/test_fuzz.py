@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import DATA
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
 import influmodels as im

@@ -10,8 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from influmodels._errors import InflumodelsError
 from influmodels.reporting.summary import Summary, Table

@@ -9,7 +9,7 @@ import numpy as np
 from influmodels._types import Bools, Floats, Ints
 from influmodels.algebra.hypotheses import critical_value, two_sided_p
 from influmodels.algebra.units import Units
-from influmodels.engine.overturn import Conclusion
+from influmodels.engine.overturn.conclusion import Conclusion
 from influmodels.engine.overturn.screen import Screen
 from influmodels.engine.protocol import Estimator
 

@@ -30,6 +30,7 @@ from influmodels.models.linear.maths.fit import LinearFit, decorrelate
 from influmodels.models.linear.maths.rows import RowFit, leverages, row_fit, studentized
 from influmodels.models.linear.maths.sandwich_screen import SandwichScreen
 from influmodels.models.linear.maths.separable_screen import SeparableScreen
+from influmodels.models.linear.outliers.maths.mean_shift import freed_cov_root
 from influmodels.results.fitted_regression import FittedRegression
 
 
@@ -76,6 +77,8 @@ class FittedLinear(FittedRegression):
 
     @cached_property
     def covariance(self) -> Covariance:
+        if len(self.freed):
+            return Covariance(freed_cov_root(self.fit, self.freed), self.fit.df_resid)
         plain_rows = self.fit.coupling is None and not self.fit.problem.noise.correlated
         needed = plain_rows and self.kind.name in ("HC2", "HC3")
         return linear_covariance(self.fit, self.kind, self.rows.redundancy if needed else None)
@@ -84,6 +87,8 @@ class FittedLinear(FittedRegression):
         return self.fit.cov_root(scaled=False)
 
     def residuals(self) -> Floats:
+        if len(self.freed):  # the solved problem holds predictions in those cells
+            return super().residuals()
         return self.fit.problem.noise.colour(self.fit.wresid)
 
     def check_influence(self) -> None:

@@ -5,14 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from influmodels._checks import known_keywords
 from influmodels._errors import InflumodelsError
-from influmodels.models.linear.outliers.methods import OutlierTests
-from influmodels.models.linear.variance.methods import VarianceEstimation
+from influmodels.models.linear.error_analysis import ErrorAnalysis
 from influmodels.reporting.summary import Summary
 
 
-class GLSResults(OutlierTests, VarianceEstimation):
+class GLSResults(ErrorAnalysis):
     """A fitted `GLS`. `params`, `bse`, `tvalues` and `pvalues` are Series by term."""
 
     @property
@@ -30,7 +28,6 @@ class GLSResults(OutlierTests, VarianceEstimation):
         """The p-value of `fvalue`."""
         return self._overall_test[1]
 
-    @known_keywords
     def summary(self, alpha: float = 0.05) -> Summary:
         """The fit in tables, with confidence limits at level 1 − `alpha`."""
         facts = [*self._shared_facts(), *self._scale_facts()]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from influmodels._checks import finite_array, known_keywords
+from influmodels._checks import finite_array
 from influmodels._errors import InflumodelsError
 from influmodels._types import Floats
 from influmodels.algebra.basis import column_norms
@@ -26,7 +26,6 @@ from influmodels.models.linear.maths.fit import fit_linear
 class LinearInfluence(Influence):
     """The influence of rows on a `GLS` or `MVOLS` fit."""
 
-    @known_keywords
     def restrict(self, A: Any) -> Deletion:
         """Refit to the combinations A'Y of the rows, allowing for their covariance.
 

@@ -1,12 +1,12 @@
 """The linear models: generalised least squares and multivariate regression."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import choice, cholesky, flag, known_keywords, positive
+from influmodels._checks import choice, cholesky, flag, positive
 from influmodels._errors import InflumodelsError, listing, suggestion
 from influmodels._types import Floats
 from influmodels.algebra.basis import too_few_rows
@@ -21,9 +21,9 @@ from influmodels.models.linear.gls_results import GLSResults
 from influmodels.models.linear.maths.estimator import linear_estimator
 from influmodels.models.linear.maths.fit import LinearProblem, fit_linear
 from influmodels.models.linear.mvols_results import MVOLSResults, mvols_results
-from influmodels.results.base import ResultsClass
 from influmodels.results.regression import RegressionModel
 
+_R = TypeVar("_R")
 _CLUSTER_OPTIONS = ("groups", "use_correction", "df_correction")
 
 
@@ -49,13 +49,13 @@ class LinearModel(RegressionModel):
             None if scale is None else positive("scale", scale),
         )
 
-    def _solve(self, results: ResultsClass, cov_type: str, cov_kwds: Any, use_t: Any) -> Any:
+    def _solve(self, results: Callable[..., _R], cov_type: str, cov_kwds: Any, use_t: Any) -> _R:
         kind = self._covariance_type(cov_type, cov_kwds)
         fit = fit_linear(self._problem)
         if self._problem.scale is None and fit.df_resid < 1:
             raise too_few_rows(len(fit.q), fit.free_per_response)
         solved = linear_estimator(fit), kind, use_t, self._multivariate
-        return FittedLinear(*self._state(results), *solved).checked().results()
+        return results(self, FittedLinear(*self._state(results), *solved).checked())
 
     def _covariance_type(self, cov_type: str, cov_kwds: Any) -> CovarianceType:
         name = cov_type.upper() if str(cov_type).upper() in HETEROSKEDASTIC else cov_type
@@ -105,7 +105,6 @@ class GLS(LinearModel):
 
     _title = "Linear regression"
 
-    @known_keywords
     def __init__(
         self,
         endog: Any,
@@ -124,7 +123,6 @@ class GLS(LinearModel):
         self._pose(constraints, rows, None, scale)
 
     @classmethod
-    @known_keywords
     def from_formula(
         cls,
         formula: str,
@@ -146,15 +144,10 @@ class GLS(LinearModel):
         data : DataFrame
         constraints, sigma, scale, weights, subset, missing
             As for `GLS`.
-
-        Returns
-        -------
-        GLS
         """
         sample = samples.from_formula(formula, data, weights, subset, missing, reserved=[sigma])
         return cls(None, sample, constraints=constraints, sigma=sigma, scale=scale)
 
-    @known_keywords
     def fit(
         self, *, cov_type: str = "nonrobust", cov_kwds: Any = None, use_t: bool | None = None
     ) -> GLSResults:
@@ -168,13 +161,8 @@ class GLS(LinearModel):
             statsmodels' ``use_correction`` and ``df_correction``.
         use_t : bool, optional
             By default true only for a nonrobust covariance with an estimated scale.
-
-        Returns
-        -------
-        GLSResults
         """
-        results: GLSResults = self._solve(GLSResults, cov_type, cov_kwds, use_t)
-        return results
+        return self._solve(GLSResults, cov_type, cov_kwds, use_t)
 
 
 class MVOLS(LinearModel):
@@ -197,7 +185,6 @@ class MVOLS(LinearModel):
     _title = "Multivariate regression"
     _multivariate = True
 
-    @known_keywords
     def __init__(
         self,
         endog: Any,
@@ -226,7 +213,6 @@ class MVOLS(LinearModel):
         self._pose(constraints, None, matrix, scale)
 
     @classmethod
-    @known_keywords
     def from_formula(
         cls,
         formula: str,
@@ -248,26 +234,15 @@ class MVOLS(LinearModel):
         data : DataFrame
         constraints, response_cov, scale, weights, subset, missing
             As for `MVOLS`.
-
-        Returns
-        -------
-        MVOLS
         """
         sample = samples.from_formula(formula, data, weights, subset, missing)
         return cls(None, sample, constraints=constraints, response_cov=response_cov, scale=scale)
 
-    @known_keywords
     def fit(
         self, *, cov_type: str = "nonrobust", cov_kwds: Any = None, use_t: bool | None = None
     ) -> MVOLSResults:
-        """Estimate the coefficients. The arguments are those of `GLS.fit`.
-
-        Returns
-        -------
-        MVOLSResults
-        """
-        results: MVOLSResults = self._solve(mvols_results, cov_type, cov_kwds, use_t)
-        return results
+        """Estimate the coefficients. The arguments are those of `GLS.fit`."""
+        return self._solve(mvols_results, cov_type, cov_kwds, use_t)
 
 
 def _cluster_ways(groups: Any) -> list[Any]:

@@ -5,18 +5,17 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import choice, known_keywords
+from influmodels._checks import choice
 from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Floats
+from influmodels.models.linear.error_analysis import ErrorAnalysis
 from influmodels.models.linear.fitted import FittedLinear
 from influmodels.models.linear.multivariate_tests import multivariate_tests
-from influmodels.models.linear.outliers.methods import OutlierTests
 from influmodels.models.linear.outliers.suspects import suspect_names
-from influmodels.models.linear.variance.methods import VarianceEstimation
 from influmodels.reporting.summary import Summary, Table
 
 
-class MVOLSResults(OutlierTests, VarianceEstimation):
+class MVOLSResults(ErrorAnalysis):
     """A fitted `MVOLS`. `params`, `bse`, `tvalues` and `pvalues` are terms × responses."""
 
     @property
@@ -32,7 +31,6 @@ class MVOLSResults(OutlierTests, VarianceEstimation):
         root, names = self._fit.response_root, self._fitted.sample.y_names
         return pd.DataFrame(root @ root.T, index=names, columns=names)
 
-    @known_keywords
     def mv_test(self, hypothesis: Any = None, typ: int = 2) -> pd.DataFrame:
         """Wilks', Pillai's, Hotelling-Lawley's and Roy's tests.
 
@@ -55,7 +53,6 @@ class MVOLSResults(OutlierTests, VarianceEstimation):
         choice("typ", typ, (2, 3))
         return multivariate_tests(self._fitted, hypothesis, typ)
 
-    @known_keywords
     def summary(self, alpha: float = 0.05) -> Summary:
         """The fit in tables, with confidence limits at level 1 − `alpha`."""
         estimated = self._fit.problem.estimates_response_cov

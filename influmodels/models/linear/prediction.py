@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import known_keywords, positive, probability
+from influmodels._checks import KnownKeywords, positive, probability
 from influmodels.algebra.covariance import Covariance
 from influmodels.algebra.hypotheses import critical_value
 from influmodels.data.columns import as_frame
@@ -16,7 +16,7 @@ from influmodels.models.linear.fitted import FittedLinear
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
+class Prediction(KnownKeywords):
     """Predicted responses with their standard errors.
 
     Attributes
@@ -30,12 +30,10 @@ class Prediction:
     se_obs: Any
     _df: float | None
 
-    @known_keywords
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Any:
         """Lower and upper limits, in the last axis, of the mean or with `obs` an observation."""
         return np.stack(self._limits(self.se_obs if obs else self.se_mean, alpha), axis=-1)
 
-    @known_keywords
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """statsmodels' six columns at level 1 − `alpha`; for `MVOLS`, under each response."""
         columns = {"mean": self.predicted_mean, "mean_se": self.se_mean}

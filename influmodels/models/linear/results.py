@@ -5,15 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from influmodels._checks import known_keywords
 from influmodels._errors import listing
 from influmodels._types import Floats
-from influmodels.algebra.basis import (
-    column_norms,
-    constant_column,
-    orthogonalise,
-    spans_constant,
-)
+from influmodels.algebra.basis import column_norms, constant_column, orthogonalise, spans_constant
 from influmodels.models.linear.fitted import FittedLinear
 from influmodels.models.linear.influence import LinearInfluence
 from influmodels.models.linear.maths.fit import LinearFit, decorrelate, residual_root
@@ -79,7 +73,6 @@ class LinearResults(RegressionResults):
         """Schwarz's criterion, with the parameters counted as for `aic`."""
         return float(-2 * self.llf + np.log(self.nobs) * self._fit.n_free)
 
-    @known_keywords
     def get_prediction(self, new: Any = None, *, weights: Any = None) -> Prediction:
         """Predictions with confidence and prediction intervals.
 
@@ -90,10 +83,6 @@ class LinearResults(RegressionResults):
         weights : float, str or array_like, optional
             The inverse variances of the observations to predict. By default 1 for new rows,
             and their own for the rows of the fit.
-
-        Returns
-        -------
-        Prediction
         """
         return predict_with_errors(self._fitted, new, weights)
 

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from influmodels._checks import choice, integer, known_keywords
+from influmodels._checks import choice, integer
 from influmodels._errors import InflumodelsError, listing, warn
 from influmodels.data import sample as samples
 from influmodels.models.pca.fitted import FittedPCA, FittedRobustPCA
@@ -34,7 +34,6 @@ class PCA(ScatterModel):
 
     _title = "Principal components"
 
-    @known_keywords
     def __init__(
         self,
         data: Any,
@@ -53,7 +52,6 @@ class PCA(ScatterModel):
         self._pose(None if ncomp is None else int(ncomp), standardize, ddof)
 
     @classmethod
-    @known_keywords
     def from_formula(
         cls,
         formula: str,
@@ -75,15 +73,10 @@ class PCA(ScatterModel):
         data : DataFrame
         ncomp, standardize, ddof, weights, subset, missing
             As for `PCA`.
-
-        Returns
-        -------
-        PCA
         """
         sample = samples.from_formula(formula, data, weights, subset, missing, one_sided=True)
         return cls(sample, ncomp=ncomp, standardize=standardize, ddof=ddof)
 
-    @known_keywords
     def fit(
         self, *, method: str = "classical", kernel: str = "parzen", component: int = 1
     ) -> PCAResults:
@@ -98,10 +91,6 @@ class PCA(ScatterModel):
             The shape of the weights.
         component : int
             For "lin": the eigenvalue, from 1, whose influence sets the weights.
-
-        Returns
-        -------
-        PCAResults
         """
         choice("method", method, ("classical", "robust", "lin"))
         choice("kernel", kernel, KERNELS)

@@ -8,7 +8,7 @@ from influmodels._types import Floats, Ints
 from influmodels.algebra.units import Units
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.diagnostics.question import Question
-from influmodels.engine.overturn import Conclusion
+from influmodels.engine.overturn.conclusion import Conclusion
 from influmodels.models.pca.maths.component_count import ComponentCount
 from influmodels.models.pca.maths.equal_roots import equality_tests, retained
 from influmodels.models.pca.maths.estimator import PrincipalComponents
@@ -40,16 +40,14 @@ class CountQuestion(Question):
         return self.fitted.on_rows(keep, refit.estimator)
 
     def statistics(self, after: Any) -> tuple[float, float]:
-        return int(retained(anderson_tests(after.estimator)[2], self.alpha)), self.tracked(
-            after, after
-        )
+        return self._count(after), self.tracked(after, after)
 
     def effect(self) -> str:
         level = f"{100 * self.alpha:g}%"
         return f"changes how many components Anderson's test keeps at the {level} level"
 
     def contrast(self, after: Any) -> str:
-        return f"{self.statistics(after)[0]} instead of {self.kept}"
+        return f"{self._count(after)} instead of {self.kept}"
 
     def axis(self, after: Any) -> tuple[str, float]:
         return f"p-value of Anderson's test with {self._deciding(after)} kept", self.alpha
@@ -62,4 +60,7 @@ class CountQuestion(Question):
 
     def _deciding(self, after: Any) -> int:
         """The first test whose verdict changed."""
-        return min(self.kept, int(retained(anderson_tests(after.estimator)[2], self.alpha)))
+        return min(self.kept, self._count(after))
+
+    def _count(self, after: Any) -> int:
+        return int(retained(anderson_tests(after.estimator)[2], self.alpha))

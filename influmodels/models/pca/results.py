@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from influmodels._checks import known_keywords, probability
+from influmodels._checks import probability
 from influmodels._errors import counted, listing, warn
 from influmodels.models.pca.fitted import FittedPCA, FittedRobustPCA
 from influmodels.models.pca.maths.equal_roots import retained
@@ -41,16 +41,12 @@ class PCAResults(Results):
     @property
     def scores(self) -> pd.DataFrame:
         """The rows' coordinates on the kept components."""
-        return self._fitted.scored(
-            self._fitted.sample.x, self._fitted.sample.labels, self._fitted.estimator.axes
-        )
+        return self._fitted.scored(self._fitted.estimator.axes)
 
-    @known_keywords
     def transform(self, new: Any) -> pd.DataFrame:
         """The scores of `new` rows, with this fit's centre and scale; NaN for incomplete ones."""
-        return self._fitted.scored(*self._fitted.sample.encode(new), self._fitted.estimator.axes)
+        return self._fitted.scored(self._fitted.estimator.axes, self._fitted.sample.encode(new))
 
-    @known_keywords
     def equality_test(self) -> pd.DataFrame:
         """Anderson's tests that the eigenvalues after the first 0, 1, … are equal.
 
@@ -66,13 +62,11 @@ class PCAResults(Results):
         frame.attrs["approximate"] = list(frame.index[1:]) if fit.problem.standardize else []
         return frame.rename_axis("kept")
 
-    @known_keywords
     def n_retained(self, alpha: float = 0.05) -> int:
         """The components kept at the first of Anderson's tests that `alpha` does not reject."""
         pvalues = self.equality_test()["pvalue"].to_numpy()
         return int(retained(pvalues, probability("alpha", alpha)))
 
-    @known_keywords
     def summary(self) -> Summary:
         """The eigenvalues, the loadings and Anderson's tests, in tables."""
         fit = self._fitted.estimator
@@ -127,7 +121,6 @@ class RobustPCAResults(PCAResults):
         """Each row's distance from the span of the kept components; 0 if all are kept."""
         return self._fitted.orthogonal_distance()
 
-    @known_keywords
     def equality_test(self) -> pd.DataFrame:
         """Anderson's tests as if the weights were given, so all lines are approximate."""
         frame = super().equality_test()
@@ -135,7 +128,6 @@ class RobustPCAResults(PCAResults):
         frame.attrs["approximate"] = list(frame.index)
         return frame
 
-    @known_keywords
     def summary(self) -> Summary:
         """The eigenvalues, the loadings and the flagged rows, in tables."""
         plain, rule = super().summary(), self._fitted.estimator.rule

@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from influmodels._checks import integer, known_keywords
+from influmodels._checks import integer
 from influmodels._errors import InflumodelsError, counted, warn
 from influmodels.data import sample as samples
 from influmodels.models.pfa.maths.estimator import PrincipalFactors, most_factors
@@ -27,7 +27,6 @@ class PFA(ScatterModel):
 
     _title = "Principal factors"
 
-    @known_keywords
     def __init__(
         self,
         data: Any,
@@ -49,7 +48,6 @@ class PFA(ScatterModel):
         self._pose(wanted, standardize, ddof)
 
     @classmethod
-    @known_keywords
     def from_formula(
         cls,
         formula: str,
@@ -71,22 +69,12 @@ class PFA(ScatterModel):
         data : DataFrame
         n_factor, standardize, ddof, weights, subset, missing
             As for `PFA`.
-
-        Returns
-        -------
-        PFA
         """
         sample = samples.from_formula(formula, data, weights, subset, missing, one_sided=True)
         return cls(sample, n_factor=n_factor, standardize=standardize, ddof=ddof)
 
-    @known_keywords
     def fit(self) -> PFAResults:
-        """Find the unrotated factors. Warns of a Heywood case, or if the solution is in doubt.
-
-        Returns
-        -------
-        PFAResults
-        """
+        """Find the unrotated factors. Warns of a Heywood case, or if the solution is in doubt."""
         fitted = FittedPFA(*self._state(PFAResults), PrincipalFactors(self._problem))
         for doubt in fitted.doubts():
             warn(doubt)

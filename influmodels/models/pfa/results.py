@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import choice, known_keywords
+from influmodels._checks import choice
 from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Floats
 from influmodels.diagnostics.question import Question
@@ -94,9 +94,7 @@ class PFAResults(Results):
     @property
     def uniqueness(self) -> pd.Series:
         """Each variable's variance that the factors leave over."""
-        return pd.Series(
-            self._fitted.estimator.uniqueness, index=self._fitted.sample.x_names, copy=True
-        )
+        return pd.Series(self._fitted.estimator.uniqueness, self.model.exog_names, copy=True)
 
     @property
     def communality(self) -> pd.Series:
@@ -113,7 +111,7 @@ class PFAResults(Results):
     def scores(self) -> pd.DataFrame:
         """Thurstone's regression estimates of the rows' factor values."""
         coefficients = np.linalg.solve(self._fitted.estimator.matrix, self._structure)
-        return self._fitted.scored(self._fitted.sample.x, self._fitted.sample.labels, coefficients)
+        return self._fitted.scored(coefficients)
 
     @property
     def converged(self) -> bool:
@@ -125,32 +123,16 @@ class PFAResults(Results):
         """Whether some uniqueness is zero or negative."""
         return bool((self._fitted.estimator.uniqueness <= 0).any())
 
-    @known_keywords
     def rotate(self, method: str = "varimax") -> "PFAResults":
-        """Rotate the unrotated factors, with R's conventions.
-
-        Parameters
-        ----------
-        method : {"varimax", "promax", "oblimin"}
-
-        Returns
-        -------
-        PFAResults
-            New results, which have no `influence`.
-        """
+        """Rotate by "varimax", "promax" or "oblimin", as R does. The results have no influence."""
         choice("method", method, rotation.METHODS)
         return PFAResults(self.model, replace(self._fitted, method=method))
 
-    @known_keywords
     def summary(self) -> Summary:
         """The loadings, communalities and explained variance, in tables."""
         fit = self._fitted.estimator
-        facts = [
-            *self._fitted.matrix_facts(),
-            ("Factors", fit.kept),
-            ("Rotation", self._fitted.method or "none"),
-        ]
-        facts.append(("Converged", self.converged))
+        facts = [*self._fitted.matrix_facts(), ("Factors", fit.kept)]
+        facts += [("Rotation", self._fitted.method or "none"), ("Converged", self.converged)]
         loadings = self.loadings.assign(communality=self.communality, uniqueness=self.uniqueness)
         variance = (self.loadings * self._structure).sum()
         shares = pd.DataFrame({"variance": variance, "share": variance / np.trace(fit.matrix)})

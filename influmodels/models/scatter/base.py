@@ -45,7 +45,10 @@ class FittedScatter(Fitted):
     def by_variable(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, index=self.sample.x_names, columns=self.kept_names, copy=True)
 
-    def scored(self, x: Floats, labels: pd.Index, coefficients: Floats) -> pd.DataFrame:
+    def scored(
+        self, coefficients: Floats, rows: tuple[Floats, pd.Index] | None = None
+    ) -> pd.DataFrame:
+        x, labels = rows or (self.sample.x, self.sample.labels)
         scores = self.estimator.standardised(x) @ coefficients
         return pd.DataFrame(scores, index=labels, columns=self.kept_names)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from influmodels._checks import choice, known_keywords, positive
+from influmodels._checks import choice, positive
 from influmodels._errors import warn
 from influmodels.algebra.basis import too_few_rows
 from influmodels.algebra.covariance import CovarianceType
@@ -37,7 +37,6 @@ class TLS(RegressionModel):
     _title = "Total least squares"
     _problem: ErrorsProblem
 
-    @known_keywords
     def __init__(
         self,
         endog: Any,
@@ -63,7 +62,6 @@ class TLS(RegressionModel):
         )
 
     @classmethod
-    @known_keywords
     def from_formula(
         cls,
         formula: str,
@@ -85,16 +83,11 @@ class TLS(RegressionModel):
         data : DataFrame
         exact, sd, scale, weights, subset, missing
             As for `TLS`.
-
-        Returns
-        -------
-        TLS
         """
         reserved = list(sd.values()) if isinstance(sd, Mapping) else []
         sample = samples.from_formula(formula, data, weights, subset, missing, reserved=reserved)
         return cls(None, sample, exact=exact, sd=sd, scale=scale)
 
-    @known_keywords
     def fit(self, *, cov_type: str = "nonrobust", use_t: bool | None = None) -> TLSResults:
         """Estimate the coefficients.
 
@@ -104,10 +97,6 @@ class TLS(RegressionModel):
             Large-sample errors under the assumed error model, or the jackknife's.
         use_t : bool, optional
             By default true only for a nonrobust covariance with an estimated scale.
-
-        Returns
-        -------
-        TLSResults
         """
         choice("cov_type", cov_type, ("nonrobust", "jackknife"))
         problem = self._problem

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import known_keywords
 from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Floats
 from influmodels.algebra.basis import spans_constant
@@ -86,7 +85,6 @@ class TLSResults(RegressionResults):
         values, names = self._fitted.estimator.true_values(), self._fitted.estimator.problem.names
         return pd.DataFrame(values, index=self._fitted.sample.labels, columns=names)
 
-    @known_keywords
     def summary(self, alpha: float = 0.05) -> Summary:
         """The fit in tables, with confidence limits at level 1 − `alpha`."""
         facts = [*self._fitted.row_facts(), ("Df residuals", self.df_resid)]

@@ -5,7 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from influmodels.engine.search import LinearForm, Objective, best_sets
+from influmodels.engine.search.objective import LinearForm, Objective
+from influmodels.engine.search.strategy import best_sets
 
 KINDS = ("normal", "heavy", "ties", "duplicates", "lever", "dummies", "weights", "constrained")
 

@@ -16,8 +16,7 @@ from engine.search.problems import (
     regression,
     search,
 )
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from influmodels.engine.search import strategy, tree
 from influmodels.engine.search.enumeration import sets_at

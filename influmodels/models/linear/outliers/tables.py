@@ -1,5 +1,6 @@
 """Run the outlier tests of a fit and attach its labels."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import scipy
 
 from influmodels._errors import InflumodelsError, counted, listing, show
 from influmodels._types import Ints
+from influmodels.algebra.covariance import CovarianceType
 from influmodels.models.linear.fitted import FittedLinear
-from influmodels.models.linear.outliers.freed_cells import with_cells_freed
+from influmodels.models.linear.maths.estimator import linear_estimator
 from influmodels.models.linear.outliers.maths.laws import adjust
 from influmodels.models.linear.outliers.maths.mean_shift import (
     NotSeparable,
@@ -238,8 +240,10 @@ def _freed_results(fitted: FittedLinear, units: Ints, shifts: Shifts | None) -> 
     fit, estimator = fitted.fit, fitted.estimator
     rows = np.unique(units % fitted.estimator.n)
     if by_cell(fit) and (len(fitted.freed) or len(units) < len(rows) * fit.wresid.shape[1]):
-        completed = (shifts or free(fit, units, fitted.freed)).fit
-        return with_cells_freed(fitted, completed, units).results()
+        completed = linear_estimator((shifts or free(fit, units, fitted.freed)).fit)
+        if fitted.kind.name != "nonrobust":
+            fitted = replace(fitted, kind=CovarianceType(), asked_t=None)
+        return replace(fitted, estimator=completed, freed=np.append(fitted.freed, units)).results()
     keep = np.delete(np.arange(fitted.estimator.n), rows)
     if shifts is None or by_cell(fit):
         return fitted.refit(keep).results()

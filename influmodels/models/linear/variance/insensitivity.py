@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from influmodels._checks import known_keywords
 from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Floats
 from influmodels.models.linear.outliers.suspects import locate_suspects, suspect_names
@@ -63,12 +62,10 @@ class InsensitivityRegion(Summarised):
         self._region = Region(statistic, estimated.assumed, alpha, epsilon, t)
         self.delta_max = self._region.delta
 
-    @known_keywords
     def contains(self, true: Any) -> bool:
         """Whether the region holds these variances, given by name. Others are as assumed."""
         return bool(self._region.excess(self._read(true)) <= 1e-10 * self.delta_max)
 
-    @known_keywords
     def size(self, true: Any) -> float:
         """The exact probability that the test rejects a right model with normal errors.
 
@@ -133,7 +130,6 @@ class InsensitivityRegion(Summarised):
         findings += [self._estimate_finding, *estimated.doubts()]
         return Summary(f"Insensitivity of the {test}", facts, findings, [Table(table)], notes)
 
-    @known_keywords
     def plot(self, components: Any = None, *, ax: Any = None) -> "Figure":
         """Draw the region, with the estimate and its confidence set.
 
@@ -144,10 +140,6 @@ class InsensitivityRegion(Summarised):
             are drawn in pairs, and anything else as intervals.
         ax : matplotlib.axes.Axes, optional
             Where to draw, if there is a single panel.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
         """
         from influmodels.models.linear.variance.panels import Panels
 

@@ -8,7 +8,7 @@ import scipy
 
 from influmodels._types import Bools, Floats, Ints
 from influmodels.algebra.basis import to_correlation
-from influmodels.engine.overturn import Conclusion
+from influmodels.engine.overturn.conclusion import Conclusion
 from influmodels.engine.protocol import CANCELLATION
 from influmodels.models.pca.maths.equal_roots import equality_tests
 from influmodels.models.pca.maths.estimator import PrincipalComponents

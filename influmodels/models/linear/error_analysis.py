@@ -1,10 +1,10 @@
-"""The outlier tests of the linear models."""
+"""The methods that examine the errors of a linear model."""
 
 from typing import Any
 
 import pandas as pd
 
-from influmodels._checks import known_keywords, probability
+from influmodels._checks import flag, probability
 from influmodels._errors import warn
 from influmodels.models.linear.outliers.findings import outlier_findings
 from influmodels.models.linear.outliers.results import GlobalTest, Snooping, SuspectTest
@@ -17,26 +17,21 @@ from influmodels.models.linear.outliers.tables import (
     run_suspect_test,
 )
 from influmodels.models.linear.results import LinearResults
+from influmodels.models.linear.variance.estimation import estimate_components
+from influmodels.models.linear.variance.results import VarianceComponents
 from influmodels.reporting.summary import Summary
 
 
-class OutlierTests(LinearResults):
-    """The outlier tests of the linear models.
+class ErrorAnalysis(LinearResults):
+    """The outlier tests and variance components of the linear models.
 
-    They rest on normal errors with the model's own covariance, whatever the `cov_type`.
+    The tests rest on normal errors with the model's own covariance, whatever the `cov_type`.
     """
 
-    @known_keywords
     def global_test(self) -> GlobalTest:
-        """Test whether the residuals agree with the known covariance. It needs a known `scale`.
-
-        Returns
-        -------
-        GlobalTest
-        """
+        """Test whether the residuals agree with the known covariance. It needs a known `scale`."""
         return run_global_test(self._fitted)
 
-    @known_keywords
     def outlier_test(self, method: str = "bonf", alpha: float = 0.05) -> pd.DataFrame:
         """Test each observation against the others.
 
@@ -62,7 +57,6 @@ class OutlierTests(LinearResults):
             warn(doubt)
         return frame
 
-    @known_keywords
     def suspect_test(
         self, suspects: Any = None, alpha: float = 0.05, *, positions: Any = None
     ) -> SuspectTest:
@@ -76,17 +70,12 @@ class OutlierTests(LinearResults):
             The level of the verdict and of Scheffé's limit.
         positions : int or sequence of int, optional
             Whole rows by their place in the fit, instead of `suspects`.
-
-        Returns
-        -------
-        SuspectTest
         """
         alpha = probability("alpha", alpha)
         return run_suspect_test(
             self._fitted, locate_suspects(self._fitted, suspects, positions), alpha
         )
 
-    @known_keywords
     def snoop(self, alpha: float = 0.001) -> Snooping:
         """Remove the worst observation and test again, until none is rejected.
 
@@ -95,12 +84,38 @@ class OutlierTests(LinearResults):
         alpha : float
             The level of each single test. It is not adjusted for multiplicity, so about this
             share of good observations is removed too.
-
-        Returns
-        -------
-        Snooping
         """
         return run_snoop(self._fitted, probability("alpha", alpha), self)
+
+    def minque(
+        self,
+        components: Any = None,
+        by: Any = None,
+        random: Any = None,
+        prior: Any = None,
+        iterate: bool = False,
+    ) -> VarianceComponents:
+        """Estimate the θ of a covariance θ₁V₁ + θ₂V₂ + … by MINQUE, or iterate it to REML.
+
+        Parameters
+        ----------
+        components : mapping, optional
+            From a name to Vᵢ: a dense or sparse matrix over the rows, or its diagonal as a
+            vector or a column's name. For `MVOLS`, responses × responses. Alone, this is the
+            whole list; with `by` or `random` it adds to theirs.
+        by : str or array_like, optional
+            One error variance for each level, as a factor on the model's own variances
+            (`sigma`, `weights` and a known `scale`). Without it that factor is ``residual``.
+        random : str, array_like or list of them, optional
+            A random intercept for each of these groupings, nested or crossed. ``"a:b"`` has a
+            group for each pair of labels.
+        prior : mapping, optional
+            The assumed θ₀, by name. A component that is not named gets 1.
+        iterate : bool
+            Repeat the step to the REML estimate, in which no variance is below zero.
+        """
+        asked = components, by, random, prior, flag("iterate", iterate)
+        return VarianceComponents(estimate_components(self._fitted, *asked))
 
     def _further_summaries(self) -> list[Summary]:
         return list(filter(None, [outlier_findings(self._fitted)]))
