@@ -25,7 +25,7 @@ bench: .venv/test/ready
 
 .venv/test/ready: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
-	$(@D)/bin/pip install -q -e ".[test,lint]"
+	$(@D)/bin/pip install -q -e ".[test,peers,lint]"
 	touch $@
 
 # The oldest Matplotlib makes calls that newer pyparsing warns about.

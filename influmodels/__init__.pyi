@@ -1,6 +1,6 @@
 from . import datasets as datasets
 from ._errors import InflumodelsError as InflumodelsError, InflumodelsWarning as InflumodelsWarning
-from .adapters.from_statsmodels import influence as influence
+from .adapters.dispatch import influence as influence
 from .data.constraints import Constraint as Constraint
 from .files import read_table as read_table
 from .models.linear.model import GLS as GLS, MVOLS as MVOLS, gls as gls, mvols as mvols

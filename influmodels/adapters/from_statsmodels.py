@@ -8,45 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import known_keywords
 from influmodels._errors import InflumodelsError, counted, warn
 from influmodels.algebra.covariance import HETEROSKEDASTIC
 from influmodels.data import sample as samples
 from influmodels.data.columns import as_frame
 from influmodels.data.encoder import Term
-from influmodels.diagnostics.influence import Influence
 from influmodels.models.linear.model import GLS, MVOLS
 from influmodels.models.linear.results import LinearResults
-from influmodels.results.base import Results
 
 _MODELS = ("OLS", "WLS", "GLS", "MultivariateLS")
 _LEVEL = re.compile(r"\[[^[]*?\](?=:|$)")
 _OUTER_COLON = re.compile(r":(?![^(]*\))")
 
 
-@known_keywords
-def influence(fit: Any, *, groups: Any = None) -> Influence:
-    """Find the rows that a statsmodels fit rests on.
-
-    Parameters
-    ----------
-    fit
-        The results of statsmodels' OLS, WLS, GLS or MultivariateLS, or of any model here.
-        Row labels, the covariance type and `use_t` carry over.
-    groups : str or array_like, optional
-        A column name or one label per row. Each group is then deleted or perturbed whole.
-    """
-    return (fit if isinstance(fit, Results) else _convert(fit)).influence(groups=groups)
-
-
-def _convert(fit: Any) -> LinearResults:
+def convert(fit: Any) -> LinearResults | None:
     model = getattr(fit, "model", None)
     kind = type(fit if model is None else model)
-    if kind.__name__ not in _MODELS or not kind.__module__.startswith("statsmodels"):
-        raise InflumodelsError(
-            f"influence() takes a fitted statsmodels {', '.join(_MODELS[:-1])} or {_MODELS[-1]}, "
-            f"not {kind.__name__}."
-        )
+    if kind.__name__ not in _MODELS:
+        return None
     if model is None:
         raise InflumodelsError(f"This {kind.__name__} is not fitted yet: call .fit() first.")
     if not hasattr(fit, "normalized_cov_params") or model.exog is None:

@@ -75,7 +75,9 @@ def wald(lines: Floats, constant: Floats, params: Floats, cov: Covariance) -> tu
     """The χ² form of the statistic and its degrees of freedom."""
     if not (np.isfinite(cov.root).all() and cov.root.any()):
         raise InflumodelsError("The fit is exact, so there is no error variance to test against.")
-    move = departure(lines, constant[:, None], params[:, None], cov.root)
+    if cov.involves_undefined(lines).any():
+        raise InflumodelsError("The hypothesis involves a coefficient that has no standard error.")
+    move = departure(lines, constant[:, None], np.nan_to_num(params)[:, None], cov.root)
     steps = move.steps[:, 0]
     if not len(steps):
         raise Untestable("The model's constraints already impose this hypothesis.")

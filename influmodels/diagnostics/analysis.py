@@ -15,7 +15,6 @@ from influmodels.data.rowwise import checked_positions, group_codes, locate
 from influmodels.diagnostics.cut_off import CutOff, cut_off_for
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.engine.deletion import ALL, Deletions, Outcomes
-from influmodels.engine.protocol import Status
 from influmodels.engine.scores import ChangeSize, among
 from influmodels.engine.search.objective import Ranking
 from influmodels.engine.search.strategy import best_sets
@@ -92,6 +91,12 @@ class Analysis:
             raise InflumodelsError(f"No {self.noun} is named.")
         return units
 
+    def exact_deletions(self, size: int) -> bool:
+        """Whether every set of this many units is known to equal a refit."""
+        sizes = np.sort(self.units.sizes)
+        ends = int(sizes[:size].sum()), int(sizes[-size:].sum())
+        return all(self.estimator.exact_deletions(rows) for rows in ends)
+
     def largest_set(self) -> int:
         """The most units that can go and leave enough rows."""
         spare = self.estimator.n - self.estimator.min_rows
@@ -108,6 +113,8 @@ class Analysis:
     def row_table(self) -> tuple[pd.DataFrame, Ints]:
         """The summary frame, and the status of each unit's deletion."""
         columns, status = self.fitted.row_columns(self.units, lambda: self.singles)
+        if self.estimator.iterative:
+            columns = {**columns, "exact": self.singles.exact}
         return pd.DataFrame(columns, index=self.labels, copy=True), status
 
     def change_table(self) -> pd.DataFrame:
@@ -129,7 +136,16 @@ class Analysis:
 
     def ranked(self, size: ChangeSize, ranking: Ranking) -> tuple[pd.DataFrame, Outcomes]:
         """The table of `Influence.subsets`."""
-        found = self.deletions.evaluate(ranking.sets, size.columns)
+        found = self.deletions.evaluate(ranking.sets, size.columns, exact=True)
+        if not self.exact_deletions(ranking.sets.shape[1]):
+            # The search ranked approximations, so the refits are ranked anew and nothing is proven.
+            scores = size.score_of(found)
+            order = np.argsort(-scores, kind="stable")[: np.count_nonzero(~np.isnan(scores))]
+            unproven = np.zeros(len(order), dtype=bool)
+            ranking = replace(
+                ranking, sets=ranking.sets[order], scores=scores[order], exact=unproven
+            )
+            found = found.take(order)
         columns = {**self.set_columns(ranking.sets), "distance": found.distance}
         if size.target is not None:
             columns["estimate"] = found.estimates(self.estimator.params[size.columns])[:, 0]
@@ -139,27 +155,11 @@ class Analysis:
 
     def failure_notes(self, status: Ints) -> list[str]:
         """Why some units' lines are NaN."""
-        causes = {
-            Status.UNDEFINED: "the other rows do not determine the fit (as at leverage one)",
-            Status.UNCONVERGED: "the fit does not converge",
-        }
-        notes = []
-        for code, cause in causes.items():
-            if count := np.count_nonzero(status == code):
-                subject = self.noun if count == 1 else f"any one of the {self.noun}s"
-                advice = self.advice if code == Status.UNDEFINED else ""
-                notes.append(
-                    f"Without {subject} {listing(self.labels[status == code])} {cause}, so its "
-                    f"influence is undefined (NaN).{advice}"
-                )
-        return notes
-
-    @property
-    def advice(self) -> str:
-        """What to do where deleting a group empties its own dummy."""
-        factors = any(any(term.factors.values()) for term in self.fitted.sample.terms)
-        hint = " If each group has a dummy of its own, subtract the group means instead."
-        return hint if factors and self.units.codes is not None else ""
+        return [
+            f"Without {self.any_of(status == code)} {cause}, so its influence is undefined (NaN)."
+            for code, cause in self.fitted.failure_causes.items()
+            if (status == code).any()
+        ]
 
     def swap_note(self, subject: str, swapped: Bools, columns: slice = ALL) -> str:
         """`swapped` marks the parameters of components that changed places."""
@@ -179,10 +179,17 @@ class Analysis:
             warn(self.swap_note(subject, np.asarray(found.swapped.any(axis=0)), columns))
         gaps = np.isnan(found.change).any(axis=1) & ~found.failed
         if gaps.any():
+            warn(f"Without {self.any_of(gaps)} {self.fitted.gap_cause}.")
+        if not found.exact.all():
             warn(
-                f"With or without {self.noun} {listing(self.labels[gaps])} some eigenvalues are "
-                "tied or zero, so the changes of their loadings are undefined (NaN)."
+                f"{np.count_nonzero(~found.exact):,} of {counted(len(found.exact), 'line')} are "
+                "approximate: they are not known to equal a refit. The column exact of "
+                "summary_frame() marks them, and delete() refits any one."
             )
+
+    def any_of(self, chosen: Bools) -> str:
+        subject = self.noun if chosen.sum() == 1 else f"any one of the {self.noun}s"
+        return f"{subject} {listing(self.labels[chosen])}"
 
     def warn_of_swapped_sets(self, sets: Ints, found: Outcomes, target: slice) -> None:
         if found.swapped.any():

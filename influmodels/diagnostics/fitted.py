@@ -44,6 +44,16 @@ class Fitted(ABC):
     conventional_cut_off: ClassVar[float | None] = None  # without one it is simulated
     closed_form: ClassVar[bool] = False  # deleting every row in turn costs no more than the fit
     relative_rounding: ClassVar[float] = 0.0  # smaller changes of a parameter are noise
+    failure_causes: ClassVar[dict[Status, str]] = {
+        Status.UNDEFINED: "the other rows do not determine the fit (as at leverage one)",
+        Status.UNCONVERGED: "the fit does not converge",
+        Status.UNBOUNDED: "the fit has no finite estimate",
+    }
+    # Why a deletion that has a fit leaves some of the changes NaN.
+    gap_cause: ClassVar[str] = (
+        "some coefficients cannot be estimated, as when a factor loses a level. Those are NaN, "
+        "and the distance is over the others"
+    )
 
     @cached_property
     @abstractmethod

@@ -48,7 +48,8 @@ class Influence(KnownKeywords):
         DataFrame
             For regressions `distance` is the generalised Cook's distance. For PCA and factor
             analysis it is the relative change of the common part, and `swapped` tells whether
-            components changed places. Linear models add statsmodels' columns.
+            components changed places. Linear models add statsmodels' columns. Iterative
+            fits end with `exact`: this line is known to equal a refit.
         """
         frame, status = self._analysis.row_table()
         for note in self._analysis.failure_notes(status):

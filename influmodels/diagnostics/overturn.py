@@ -153,11 +153,10 @@ def _indispensable(analysis: Analysis) -> str:
     if lost.all():
         raise InflumodelsError(
             f"No {noun} can be deleted: without any one of them the fit is not determined."
-            + analysis.advice
         )
     if not lost.any():
         return ""
     return (
         f"Sets that hold {noun} {listing(analysis.labels[lost])} were left out: without it the "
-        f"fit is not determined.{analysis.advice}"
+        f"fit is not determined."
     )

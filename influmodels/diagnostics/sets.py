@@ -1,5 +1,6 @@
 """Sets of units: the deletion of one, and the search for the leading ones."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,20 +27,18 @@ def delete(analysis: Analysis, rows: Any, positions: Any) -> Deletion:
             raise InflumodelsError("No rows are left.")
         refit = analysis.fitted.refit(keep)
     except InflumodelsError as error:
-        raise InflumodelsError(
-            f"There is no fit without {subject}. {error}{analysis.advice}"
-        ) from None
+        raise InflumodelsError(f"There is no fit without {subject}. {error}") from None
     for doubt in refit.doubts():
         warn(f"Without {subject}: {doubt}")
     found = analysis.deletions.evaluate(units[None], ALL)
     refitted = analysis.estimator.compare(refit.estimator.params[None])
     # The downdate keeps more digits of a small change, but the refit has the last word.
-    if not np.isclose(refitted.distance, found.distance, 1e-3, 1e-9):
+    if not (found.exact[0] and np.isclose(refitted.distance, found.distance, 1e-3, 1e-9)):
         found.store(ALL, refitted, ALL)
     if found.swapped.any():
         warn(analysis.swap_note(subject, found.swapped[0]))
     if np.isnan(found.change).any():
-        warn(f"Without {subject} eigenvalues are tied or zero: their loadings are undefined.")
+        warn(f"Without {subject} {analysis.fitted.gap_cause}.")
     change, results = analysis.fitted.shape(found.change[0]), refit.results()
     return Deletion(results.params, change, float(found.distance[0]), results)
 
@@ -73,7 +72,8 @@ def subsets(
     frame, found = analysis.ranked(measure, ranking)
     if measure.target is not None and analysis.is_rounding(found.change, measure.target):
         warn("No deletion moves this estimate beyond rounding, so the ranking is arbitrary.")
-    analysis.warn_of_swapped_sets(ranking.sets, found, measure.columns)
+    listed = np.array(frame["positions"].tolist(), dtype=np.intp).reshape(-1, size)
+    analysis.warn_of_swapped_sets(listed, found, measure.columns)
     return frame
 
 
@@ -91,7 +91,9 @@ def interaction(analysis: Analysis, target: Any, kind: str, top: int | None) -> 
             pairs.objective(), 2, top=top, time_limit=TIME_LIMIT, n_jobs=None, progress=None
         )
         analysis.warn_of_left_out(ranking)
-        found = analysis.deletions.evaluate(ranking.sets, only)
+        found = analysis.deletions.evaluate(ranking.sets, only, exact=True)
+        if not (analysis.exact_deletions(1) and analysis.exact_deletions(2)):
+            ranking = replace(ranking, exact=np.zeros_like(ranking.exact))
         values = pairs.given(ranking.sets, found.change[:, 0])
         analysis.warn_of_swapped_sets(ranking.sets, found, only)
     columns = analysis.set_columns(ranking.sets)

@@ -9,10 +9,11 @@ from influmodels._errors import InflumodelsError
 from influmodels._limits import batches, require_memory
 from influmodels._types import Bools, Floats, Ints
 from influmodels.algebra.units import Units
-from influmodels.engine.protocol import Deleted, Estimator, Status, Unconverged
+from influmodels.engine.protocol import Deleted, Estimator, Status, Unbounded, Unconverged
 
 ALL = slice(None)
 _CACHED_REFITS = 4
+_FAILURES: dict[type, Status] = {Unconverged: Status.UNCONVERGED, Unbounded: Status.UNBOUNDED}
 
 
 @dataclass(frozen=True)
@@ -23,20 +24,30 @@ class Outcomes:
     status: Ints
     change: Floats
     swapped: Bools
+    exact: Bools
     # Lines that came from a refit, whose estimate may be far smaller than their change.
     refitted: dict[int, Floats]
 
     @classmethod
     def empty(cls, count: int, width: int) -> "Outcomes":
         status, swapped = np.zeros(count, np.int8), np.zeros((count, width), bool)
-        return cls(np.empty(count), status, np.empty((count, width)), swapped, {})
+        exact = np.ones(count, bool)
+        return cls(np.empty(count), status, np.empty((count, width)), swapped, exact, {})
 
     def store(self, lines: Ints | slice, deleted: Deleted, columns: slice) -> None:
         self.distance[lines], self.status[lines] = deleted.distance, deleted.status
+        self.exact[lines] = True if deleted.exact is None else deleted.exact
         if self.change.shape[1] and deleted.change is not None:
             self.change[lines] = deleted.change[:, columns]
             if deleted.swapped is not None:
                 self.swapped[lines] = deleted.swapped[:, columns]
+
+    def take(self, lines: Ints) -> "Outcomes":
+        refitted = {
+            new: self.refitted[old] for new, old in enumerate(lines) if old in self.refitted
+        }
+        by_line = self.distance[lines], self.status[lines], self.change[lines], self.swapped[lines]
+        return Outcomes(*by_line, self.exact[lines], refitted)
 
     def estimates(self, full: Floats) -> Floats:
         after = full - self.change
@@ -46,7 +57,7 @@ class Outcomes:
 
     @property
     def failed(self) -> Bools:
-        return np.asarray((self.status == Status.UNDEFINED) | (self.status == Status.UNCONVERGED))
+        return np.isin(self.status, (Status.UNDEFINED, Status.UNCONVERGED, Status.UNBOUNDED))
 
 
 class Deletions:
@@ -60,8 +71,11 @@ class Deletions:
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_refits": {}}
 
-    def evaluate(self, sets: Ints, columns: slice = slice(0)) -> Outcomes:
-        """Delete each line of `sets` (units), keeping the changes of the parameters `columns`."""
+    def evaluate(self, sets: Ints, columns: slice = slice(0), exact: bool = False) -> Outcomes:
+        """Delete each line of `sets` (units), keeping the changes of the parameters `columns`.
+
+        With `exact`, a line that the estimator marks as inexact is refitted.
+        """
         width = len(self.estimator.params[columns])
         require_memory(
             10 * len(sets) * width,
@@ -76,6 +90,8 @@ class Deletions:
             fragile = found.status[lines] == Status.FRAGILE
             if fragile.any():
                 self._repair(lines[fragile], rows[fragile], found, columns)
+            for line in np.flatnonzero(~found.exact[lines]) if exact else ():
+                self._repair(lines[[line]], rows[[line]], found, columns, whole=True)
         failed = found.failed
         found.distance[failed] = found.change[failed] = np.nan
         found.swapped[failed] = False
@@ -84,14 +100,17 @@ class Deletions:
     def refit(self, rows: Ints) -> Estimator:
         return self.estimator.refit(np.delete(np.arange(self.estimator.n), rows))
 
-    def _repair(self, lines: Ints, rows: Ints, found: Outcomes, columns: slice) -> None:
+    def _repair(
+        self, lines: Ints, rows: Ints, found: Outcomes, columns: slice, whole: bool = False
+    ) -> None:
         """Refit without the rows that cancel on their own, and downdate the rest from there.
 
         One wild row makes every set that holds it fragile; this way they share one refit.
         """
         members = np.unique(rows)
         wild = members
-        if rows.shape[1] > 1:
+        # An iterative fit can fail without one row and yet succeed without more.
+        if rows.shape[1] > 1 and not (whole or self.estimator.iterative):
             parts = batches(len(members), self.estimator.floats_per_set(1))
             alone = [self.estimator.downdate(members[part, None], False).status for part in parts]
             wild = members[np.concatenate(alone) == Status.FRAGILE]
@@ -106,7 +125,7 @@ class Deletions:
             for part in batches(len(group), self.estimator.floats_per_set(1)):
                 params, status = self._estimates_without(gone, rest[part])
                 at, fine = lines[group[part]], status == Status.OK
-                found.status[at] = status
+                found.status[at], found.exact[at] = status, True
                 if fine.any():
                     found.store(at[fine], self.estimator.compare(params[fine]), columns)
                     if found.change.shape[1]:
@@ -121,8 +140,7 @@ class Deletions:
             try:
                 self._refits[key] = Deletions(self.refit(gone))
             except InflumodelsError as error:
-                slow = isinstance(error, Unconverged)
-                self._refits[key] = Status.UNCONVERGED if slow else Status.UNDEFINED
+                self._refits[key] = _FAILURES.get(type(error), Status.UNDEFINED)
         base = self._refits[key]
         if isinstance(base, Status):
             return np.empty((len(rest), 0)), np.full(len(rest), base)

@@ -23,6 +23,10 @@ class Unconverged(InflumodelsError):
     """A refit whose iteration did not settle."""
 
 
+class Unbounded(InflumodelsError):
+    """A refit that has no finite estimate, as where the outcomes are separated."""
+
+
 class Status(IntEnum):
     """How the deletion of one set went."""
 
@@ -31,16 +35,22 @@ class Status(IntEnum):
     UNDEFINED = 2  # the other rows determine no estimate
     UNCONVERGED = 3
     SWAPPED = 4  # right, but components changed places
+    UNBOUNDED = 5
 
 
 @dataclass(frozen=True)
 class Deleted:
-    """The outcome of deleting each set of a batch. Lines whose status is a failure hold NaN."""
+    """The outcome of deleting each set of a batch. Lines whose status is a failure hold NaN.
+
+    On any other line, a parameter that the deletion leaves inestimable is NaN.
+    """
 
     distance: Floats
     status: Ints
     change: Floats | None = None  # sets × parameters, full minus after
     swapped: Bools | None = None  # sets × parameters: belongs to a component that changed places
+    exact: Bools | None = None  # False on lines that are not known to equal a refit
+    UNBOUNDED = 5
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,7 @@ class Estimator(ABC):
     min_rows: int  # fewer rows never determine the estimate
     squared_distance = True
     can_swap = False
+    iterative = False  # its tables say which lines are known to equal a refit
 
     @abstractmethod
     def refit(self, keep: Ints) -> Self:
@@ -95,6 +106,10 @@ class Estimator(ABC):
     @abstractmethod
     def features(self) -> Floats:
         """Coordinates in which similar rows lie close together."""
+
+    def exact_deletions(self, size: int) -> bool:
+        """Whether `downdate` marks no set of this many rows as inexact."""
+        return True
 
     def local_root(self, change: Floats) -> Floats:
         """`metric_root` for the default metric of local influence."""

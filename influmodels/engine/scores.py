@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from influmodels._types import Floats, Ints
-from influmodels.engine.deletion import ALL, Deletions
+from influmodels.engine.deletion import ALL, Deletions, Outcomes
 from influmodels.engine.search.objective import LinearForm, Objective
 
 
@@ -21,7 +21,9 @@ class ChangeSize:
         return slice(0) if self.target is None else slice(self.target, self.target + 1)
 
     def score(self, sets: Ints) -> Floats:
-        found = self.deletions.evaluate(sets, self.columns)
+        return self.score_of(self.deletions.evaluate(sets, self.columns))
+
+    def score_of(self, found: Outcomes) -> Floats:
         if self.target is not None:
             return np.abs(found.change[:, 0])
         squared = self.deletions.estimator.squared_distance

@@ -133,7 +133,9 @@ class RegressionResults(Results):
             raise InflumodelsError(
                 "A line of the hypothesis is empty or fixed by the constraints: it has no test."
             )
-        effect, sd = lines @ self._fitted.estimator.params, roots(cov.variances(lines))
+        params, sd = self._fitted.estimator.params, roots(cov.variances(lines))
+        effect = lines @ np.nan_to_num(params)
+        effect[lines[:, np.isnan(params)].any(axis=1)] = np.nan
         use_t = self.use_t if use_t is None else flag("use_t", use_t)
         with np.errstate(divide="ignore", invalid="ignore"):
             return ContrastTest(effect, sd, (effect - constant) / sd, cov.df if use_t else None)

@@ -64,6 +64,7 @@ class CoefficientConclusion(Conclusion):
         self.estimate = float(fit.estimator.params[claim.target])
         self.screener = fit.screen(claim.target, claim.significant is not None)
         self.fewest_rows, self.refit_cost = self.screener.fewest_rows, self.screener.refit_cost
+        self.exact = self.screener.exact
 
     @cached_property
     def error(self) -> float:

@@ -51,6 +51,7 @@ class Conclusion(ABC):
     n: int
     fewest_rows: int  # fewer never count
     refit_cost: float
+    exact = True  # False if `screen` only approximates, so that enumeration proves nothing
 
     @property
     @abstractmethod

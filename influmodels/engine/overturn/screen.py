@@ -38,6 +38,7 @@ class Screen(ABC):
     k: int  # the columns of the orthonormal basis
     fewest_rows: int  # that leave a residual degree of freedom
     refit_cost: float
+    exact = True  # every line of `without` that is not in doubt equals a refit
     spread: float  # the estimate's standard error if the residual sum of squares were its σ²
 
     @abstractmethod

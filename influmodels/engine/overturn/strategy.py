@@ -32,6 +32,8 @@ def fewest_units(conclusion: Conclusion, units: Units, least: int = 1) -> Overtu
     explore(state)
     state.confirm()
     enumerate_smaller(state)
+    if not conclusion.exact:
+        state.least = least
     if (confirmed := state.confirm()) is None:
         return OverturningSet(None, None, min(state.least, state.largest + 1), state.settled)
     best, refit = confirmed

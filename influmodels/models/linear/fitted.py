@@ -18,18 +18,14 @@ from influmodels.engine.deletion import Outcomes
 from influmodels.engine.overturn.coefficient import Claim
 from influmodels.engine.overturn.screen import Screen
 from influmodels.engine.protocol import Status
-from influmodels.models.linear.maths.bounds import LinearBounds
-from influmodels.models.linear.maths.coupled_screen import CoupledScreen
+from influmodels.models.linear import overturn
 from influmodels.models.linear.maths.covariance import linear_covariance
 from influmodels.models.linear.maths.estimator import (
-    CoupledLinear,
     LinearEstimator,
     SeparableLinear,
 )
 from influmodels.models.linear.maths.fit import LinearFit, decorrelate
 from influmodels.models.linear.maths.rows import RowFit, leverages, row_fit, studentized
-from influmodels.models.linear.maths.sandwich_screen import SandwichScreen
-from influmodels.models.linear.maths.separable_screen import SeparableScreen
 from influmodels.models.linear.outliers.maths.mean_shift import freed_cov_root
 from influmodels.results.fitted_regression import FittedRegression
 
@@ -100,20 +96,10 @@ class FittedLinear(FittedRegression):
         super().check_influence()
 
     def screen(self, target: int, tested: bool) -> Screen:
-        if isinstance(self.estimator, CoupledLinear):
-            return CoupledScreen(self.estimator, target, self.kind if tested else None)
-        assert isinstance(self.estimator, SeparableLinear)
-        if tested and self.kind.name != "nonrobust":
-            return SandwichScreen(self.estimator, target, self.kind)
-        return SeparableScreen(self.estimator, target, tested)
+        return overturn.screen(self.estimator, self.kind, target, tested)
 
     def size_bound(self, screen: Screen, claim: Claim, units: Units) -> int:
-        if not isinstance(screen, SeparableScreen):
-            return 1
-        bounds = LinearBounds(screen, units)
-        if claim.significant is None:
-            return bounds.for_sign()
-        return bounds.for_significance(claim.significant, claim.alpha, self.use_t)
+        return overturn.size_bound(self.sample, screen, claim, units, self.use_t)
 
     def own_plots(self, units: Units) -> dict[str, OwnPlot]:
         caption = "A row is influential when both its leverage and its residual are large."

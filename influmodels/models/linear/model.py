@@ -3,28 +3,23 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeVar
 
-import numpy as np
-import pandas as pd
-
-from influmodels._checks import choice, cholesky, flag, positive
-from influmodels._errors import InflumodelsError, listing, suggestion
+from influmodels._checks import cholesky, positive
+from influmodels._errors import InflumodelsError
 from influmodels._types import Floats
 from influmodels.algebra.basis import too_few_rows
-from influmodels.algebra.covariance import HETEROSKEDASTIC, CovarianceType
 from influmodels.algebra.noise import RowNoise
 from influmodels.data import sample as samples
 from influmodels.data.constraints import parse
 from influmodels.data.matrices import over_names, read_sigma
-from influmodels.data.rowwise import group_codes
 from influmodels.models.linear.fitted import FittedLinear
 from influmodels.models.linear.gls_results import GLSResults
 from influmodels.models.linear.maths.estimator import linear_estimator
 from influmodels.models.linear.maths.fit import LinearProblem, fit_linear
 from influmodels.models.linear.mvols_results import MVOLSResults, mvols_results
+from influmodels.results.covariance_options import read_covariance
 from influmodels.results.regression import RegressionModel
 
 _R = TypeVar("_R")
-_CLUSTER_OPTIONS = ("groups", "use_correction", "df_correction")
 
 
 class LinearModel(RegressionModel):
@@ -50,36 +45,12 @@ class LinearModel(RegressionModel):
         )
 
     def _solve(self, results: Callable[..., _R], cov_type: str, cov_kwds: Any, use_t: Any) -> _R:
-        kind = self._covariance_type(cov_type, cov_kwds)
+        kind = read_covariance(cov_type, cov_kwds, self._sample)
         fit = fit_linear(self._problem)
         if self._problem.scale is None and fit.df_resid < 1:
             raise too_few_rows(len(fit.q), fit.free_per_response)
         solved = linear_estimator(fit), kind, use_t, self._multivariate
         return results(self, FittedLinear(*self._state(results), *solved).checked())
-
-    def _covariance_type(self, cov_type: str, cov_kwds: Any) -> CovarianceType:
-        name = cov_type.upper() if str(cov_type).upper() in HETEROSKEDASTIC else cov_type
-        choice("cov_type", name, ("nonrobust", *HETEROSKEDASTIC, "cluster"))
-        if name != "cluster":
-            if cov_kwds is not None and not (isinstance(cov_kwds, Mapping) and not cov_kwds):
-                raise InflumodelsError(f"cov_kwds is for cov_type='cluster', not for {name!r}.")
-            return CovarianceType(name)
-        for key in cov_kwds if isinstance(cov_kwds, Mapping) else ():
-            if key not in _CLUSTER_OPTIONS:
-                hint = suggestion(key, _CLUSTER_OPTIONS)
-                raise InflumodelsError(f"cov_kwds has no option {key!r}. {hint}")
-        if not isinstance(cov_kwds, Mapping) or cov_kwds.get("groups") is None:
-            raise InflumodelsError("cov_type='cluster' needs cov_kwds={'groups': ...}.")
-        clusters = []
-        for way in _cluster_ways(cov_kwds["groups"]):
-            codes, labels = group_codes(self._sample.column(way, "groups"), "groups")
-            if len(labels) < 2:
-                raise InflumodelsError(
-                    f"groups holds only one cluster, {listing(labels)}; errors need at least two."
-                )
-            clusters.append(codes)
-        corrections = (flag(key, cov_kwds.get(key, True)) for key in _CLUSTER_OPTIONS[1:])
-        return CovarianceType(name, tuple(clusters), *corrections)
 
 
 class GLS(LinearModel):
@@ -155,10 +126,12 @@ class GLS(LinearModel):
 
         Parameters
         ----------
-        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}
+        cov_type : str
+            "nonrobust", "HC0" to "HC3", "cluster", "cluster-crv3", "cluster-jk" or "HAC".
         cov_kwds : mapping, optional
             For clusters: ``groups`` (a column name or an array, or two of them), and
-            statsmodels' ``use_correction`` and ``df_correction``.
+            statsmodels' ``use_correction`` and ``df_correction``. For HAC, which
+            takes the rows in their order: ``maxlags``, ``kernel`` and ``use_correction``.
         use_t : bool, optional
             By default true only for a nonrobust covariance with an estimated scale.
         """
@@ -243,20 +216,6 @@ class MVOLS(LinearModel):
     ) -> MVOLSResults:
         """Estimate the coefficients. The arguments are those of `GLS.fit`."""
         return self._solve(mvols_results, cov_type, cov_kwds, use_t)
-
-
-def _cluster_ways(groups: Any) -> list[Any]:
-    """One or two clusterings, each in a form that `Sample.column` takes."""
-    ways = [groups]
-    if isinstance(groups, pd.DataFrame):
-        ways = [column for _, column in groups.items()]
-    elif isinstance(groups, np.ndarray) and groups.ndim == 2:
-        ways = list(groups.T)
-    elif isinstance(groups, list | tuple) and 0 < len(groups) <= 2:
-        ways = list(groups)
-    if len(ways) > 2:
-        raise InflumodelsError(f"Errors can be clustered in one or two ways, not {len(ways)}.")
-    return ways
 
 
 gls = GLS.from_formula

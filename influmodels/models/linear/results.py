@@ -11,7 +11,8 @@ from influmodels.algebra.basis import column_norms, constant_column, orthogonali
 from influmodels.models.linear.fitted import FittedLinear
 from influmodels.models.linear.influence import LinearInfluence
 from influmodels.models.linear.maths.fit import LinearFit, decorrelate, residual_root
-from influmodels.models.linear.prediction import Prediction, predict_with_errors
+from influmodels.models.linear.prediction import predict_with_errors
+from influmodels.results.prediction import Prediction
 from influmodels.results.regression import RegressionResults
 
 

@@ -34,6 +34,9 @@ class FittedScatter(Fitted):
     )
     # A change is a difference of two solutions. A regression's is computed directly.
     relative_rounding = 1e-14
+    gap_cause = (
+        "some eigenvalues are tied or zero, so the changes of their loadings are undefined (NaN)"
+    )
 
     @property
     def kept_names(self) -> list[str]:
