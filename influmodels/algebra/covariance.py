@@ -84,7 +84,8 @@ def cluster_jackknife(changes: Floats, kind: CovarianceType, root: Floats, df: f
     The columns of `root` span the moves of the estimates, and `df` are those of the residuals.
     A parameter that some cluster's deletion leaves inestimable has no variance.
     """
-    count, undefined = len(changes), np.isnan(changes).any(axis=0) | (len(changes) < 2)
+    count = len(changes)
+    undefined = np.asarray(np.isnan(changes).any(axis=0) | (count < 2))
     norms = np.linalg.norm(root, axis=1)
     core = np.zeros((root.shape[1],) * 2)
     if (known := ~undefined & (norms > 0)).any():

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from influmodels._checks import KnownKeywords, integer, probability
-from influmodels._errors import InflumodelsError, counted, warn
+from influmodels._errors import InflumodelsError, counted, listing, warn
 from influmodels.diagnostics import perturbation, sets
 from influmodels.diagnostics.analysis import Analysis
 from influmodels.diagnostics.overturn import Overturn, as_overturn, find_overturn
 from influmodels.diagnostics.results import Curvature, Deletion, LocalInfluence
 from influmodels.diagnostics.summary import summarise
 from influmodels.engine.limit import simulated_limit
-from influmodels.engine.protocol import Scheme
+from influmodels.engine.protocol import Scheme, Status
 from influmodels.reporting.summary import Summary
 
 if TYPE_CHECKING:
@@ -54,6 +54,12 @@ class Influence(KnownKeywords):
         frame, status = self._analysis.row_table()
         for note in self._analysis.failure_notes(status):
             warn(note)
+        if (gaps := frame.isna().any(axis=1).to_numpy() & (status == Status.OK)).any():
+            warn(
+                f"Some columns are undefined (NaN) for {self._analysis.noun} "
+                f"{listing(frame.index[gaps])}, as at leverage one. The distance is then over "
+                "the coefficients that the others still determine."
+            )
         return frame
 
     def changes(self) -> pd.DataFrame:

@@ -51,7 +51,7 @@ def local(analysis: Analysis, target: Any, scheme: Scheme, metric: Any = None) -
     elif column is not None:
         direction = root[:, 0] / np.sqrt(sensitivity)
     if np.isnan(gradient).any():
-        warn("Components with tied eigenvalues have no derivative: their gradient is NaN.")
+        warn("Inestimable coefficients and tied components have no derivative: it is NaN.")
     series = pd.Series(direction, index=analysis.labels, name="direction")
     return LocalInfluence(analysis.table(gradient), series, sensitivity)
 

@@ -77,6 +77,9 @@ class FittedRegression(Fitted):
             statistic[~self.free_moves().any(axis=1)] = np.nan
         return ContrastTest(params, self.errors, statistic, self.test_df)
 
+    def mean_at(self, design: Floats) -> Floats:
+        return design @ self.coef
+
     def fitted_values(self) -> Floats:
         return self.sample.x @ self.coef
 
@@ -149,6 +152,8 @@ class FittedRegression(Fitted):
             )
         column = self._only_slope() if target is None else self.target(target)
         name = show(self.names[column])
+        if np.isnan(self.estimator.params[column]):
+            raise InflumodelsError(f"{name} is not estimable from the rows of this fit.")
         if not self.free_moves()[column].any():
             raise InflumodelsError(f"The constraints fix {name}, so no deletion can change it.")
         claim = Claim(column, float(np.sign(self.estimator.params[column])), alpha)

@@ -115,7 +115,7 @@ class RegressionResults(Results):
             NaN for a row with a missing value.
         """
         design, labels = self._fitted.design_at(new)
-        return self._fitted.by_row(design @ self._fitted.coef, labels)
+        return self._fitted.by_row(self._fitted.mean_at(design), labels)
 
     def t_test(self, hypothesis: Any, *, use_t: bool | None = None) -> ContrastTest:
         """Test each line of a linear hypothesis.

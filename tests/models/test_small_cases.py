@@ -58,15 +58,17 @@ def test_a_masked_pair_is_found_behind_a_dominant_row():
 def test_leverage_one(model):
     data = pd.DataFrame({"y": [1, 2, 3, 2, 4, 3, 9], "g": list("aaabbbc")}, index=list("tuvwxyz"))
     influence = model("y ~ g", data).fit().influence()
-    for table in (influence.summary_frame, influence.changes):
-        with pytest.warns(im.InflumodelsWarning, match="row 'z'"):
-            first = table().iloc[:, 0]
-        assert list(first.isna()) == [False] * 6 + [True]
-    with pytest.warns(im.InflumodelsWarning, match="^17 sets left out"):
-        assert len(influence.subsets(3, top=None)) == 35 - 17
-    with pytest.raises(im.InflumodelsError, match=r"without row 'z'.*'g\[T.c\]'"):
-        influence.delete("z")
-    assert "Without row 'z'" in " ".join(influence.summary().findings)
+    with pytest.warns(im.InflumodelsWarning, match="row 'z'"):
+        frame = influence.summary_frame()
+    assert list(frame["cooks_d"].isna()) == [False] * 6 + [True]
+    assert frame["distance"]["z"] == pytest.approx(0, abs=1e-20)
+    with pytest.warns(im.InflumodelsWarning, match="row 'z'.*cannot be estimated"):
+        assert_allclose(influence.changes().loc["z"], [0, 0, np.nan], atol=1e-14)
+    with pytest.warns(im.InflumodelsWarning, match="row 'z'.*cannot be estimated"):
+        assert_allclose(np.ravel(influence.delete("z").params), [2, 1, np.nan])
+    # Without level a no coefficient keeps its meaning.
+    with pytest.warns(im.InflumodelsWarning, match="^1 set left out"):
+        assert len(influence.subsets(3, top=None)) == 35 - 1
 
 
 @pytest.mark.parametrize("model", [*LINEAR, im.tls])
@@ -134,19 +136,10 @@ def test_an_estimate_that_cannot_move_has_no_ranking():
             assert results.influence().local(target).direction.isna().all()
 
 
-def test_groups_with_their_own_dummies_get_advice_and_no_verdict():
-    data = pd.concat([B, B.assign(y=B.y[::-1].to_numpy() + B.x)]).assign(firm=list("pqr") * 4)
-    influence = im.gls("y ~ x + firm", data).fit().influence(groups="firm")
-    for request in (lambda: influence.overturn("x"), lambda: influence.delete("p")):
-        with pytest.raises(im.InflumodelsError, match="subtract the group means"):
-            request()
-    assert "any one of the groups" in " ".join(influence.summary().findings)
-
-
-def test_overturn_names_the_rows_that_cannot_go():
-    influence = im.gls("y ~ x + only", B.assign(only=np.eye(6)[0])).fit().influence()
-    with pytest.warns(im.InflumodelsWarning, match="Sets that hold row 'a' were left out"):
-        assert "row 'a'" in str(influence.overturn("x"))
+def test_overturn_counts_a_row_that_takes_its_dummy_along():
+    data = B.assign(only=np.eye(6)[0])
+    found = im.gls("y ~ x + only", data).fit().influence().overturn("x")
+    assert found.size == im.gls("y ~ x", data[1:]).fit().influence().overturn("x").size
 
 
 def test_messages_point_the_way():

@@ -1,7 +1,7 @@
 """The state of a fitted linear model, and what it tells the diagnostics."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,13 +11,13 @@ import pandas as pd
 from influmodels._errors import InflumodelsError, listing, warn
 from influmodels._types import Floats, Ints
 from influmodels.algebra.basis import column_norms
-from influmodels.algebra.covariance import Covariance
+from influmodels.algebra.covariance import JACKKNIFED, Covariance
+from influmodels.algebra.estimable import is_estimable
 from influmodels.algebra.units import Units
 from influmodels.diagnostics.fitted import OwnPlot
-from influmodels.engine.deletion import Outcomes
+from influmodels.engine.deletion import Deletions, Outcomes
 from influmodels.engine.overturn.coefficient import Claim
 from influmodels.engine.overturn.screen import Screen
-from influmodels.engine.protocol import Status
 from influmodels.models.linear import overturn
 from influmodels.models.linear.maths.covariance import linear_covariance
 from influmodels.models.linear.maths.estimator import (
@@ -56,17 +56,23 @@ class FittedLinear(FittedRegression):
                 f"{self.kind.name} divides by 1 − leverage, and row {listing(rows)} has leverage "
                 "one. Use HC1, or leave the row out."
             )
+        if self.kind.name in JACKKNIFED and np.isnan(self.errors).any():
+            names = [self.names[j] for j in np.flatnonzero(np.isnan(self.errors))]
+            warn(
+                f"{listing(names, 4)} cannot be estimated without some cluster, so the jackknife "
+                "gives no standard error for it (NaN)."
+            )
         if self.kind.name == "cluster" and np.isnan(self.errors).any():
             names = [self.names[j] for j in np.flatnonzero(np.isnan(self.errors))]
             warn(f"Clustering gives {listing(names)} a negative variance, so no standard error.")
         return self
 
     def doubts(self) -> list[str]:
-        if (
-            self.kind.name == "nonrobust"
-            or not self.fit.df_resid
-            or not np.isnan(self.errors).any()
-        ):
+        if self.kind.name == "nonrobust" or not self.fit.df_resid:
+            return []
+        if self.kind.name in JACKKNIFED and self.kind.n_clusters > 1:
+            return []
+        if not (np.isnan(self.errors) & ~self.fit.inestimable).any():
             return []
         cause = "too few clusters are left" if self.kind.clusters else "a row has leverage one"
         return [f"{cause}, so {self.kind.name} standard errors are undefined (NaN)."]
@@ -77,7 +83,22 @@ class FittedLinear(FittedRegression):
             return Covariance(freed_cov_root(self.fit, self.freed), self.fit.df_resid)
         plain_rows = self.fit.coupling is None and not self.fit.problem.noise.correlated
         needed = plain_rows and self.kind.name in ("HC2", "HC3")
-        return linear_covariance(self.fit, self.kind, self.rows.redundancy if needed else None)
+        found = linear_covariance(self.fit, self.kind, self.rows.redundancy if needed else None)
+        if self.fit.null is None:
+            return found
+        lost = self.fit.inestimable
+        return replace(found, undefined=lost if found.undefined is None else lost | found.undefined)
+
+    @property
+    def coef(self) -> Floats:
+        return self.fit.coef
+
+    def mean_at(self, design: Floats) -> Floats:
+        mean = design @ self.coef
+        if self.fit.null is not None:
+            for column, null in zip(mean.T, np.split(self.fit.null, mean.shape[1]), strict=True):
+                column[~is_estimable(design, null)] = np.nan
+        return mean
 
     def free_moves(self) -> Floats:
         return self.fit.cov_root(scaled=False)
@@ -110,14 +131,19 @@ class FittedLinear(FittedRegression):
     ) -> tuple[dict[str, Any], Ints]:
         estimator, leverage = self.estimator, units.total(leverages(self.fit))
         columns: dict[str, Floats] = {}
+        cooks = None  # which, unlike the distance, is undefined at leverage one
         if units.codes is not None or not isinstance(estimator, SeparableLinear):
             distance, status = singles().distance, singles().status
         else:
             distance = leverage * column_norms((self.rows.shift @ estimator.to_distance).T) ** 2
-            status = np.where(np.isnan(distance), Status.UNDEFINED, Status.OK)
+            cooks, status = distance.copy(), np.zeros(len(distance), np.int8)
+            # Rows of leverage one, which may still leave some coefficients estimable.
+            if len(lone := np.flatnonzero(np.isnan(distance) | (self.fit.null is not None))):
+                found = Deletions(estimator).evaluate(lone[:, None])
+                distance[lone], status[lone] = found.distance, found.status
             if self.rows.shift.shape[1] == 1:
-                columns = self._one_response_columns(estimator, distance, leverage)
-        columns = columns or {"cooks_d": distance, "hat_diag": leverage}
+                columns = self._one_response_columns(estimator, cooks, leverage)
+        columns = columns or {"cooks_d": distance if cooks is None else cooks, "hat_diag": leverage}
         return {"distance": distance, **columns}, status
 
     def _one_response_columns(

@@ -100,7 +100,7 @@ def test_lost_rank_in_a_large_design_needs_no_refit_to_be_told_from_an_outlier()
     rng = np.random.default_rng(0)
     x = np.column_stack([np.ones(3000), rng.normal(size=(3000, 60)), np.eye(3000, 1)])
     x[1, 1], y = 1e12, rng.normal(size=3000)
-    with pytest.warns(im.InflumodelsWarning, match="Without row 0 the"):
+    with pytest.warns(im.InflumodelsWarning, match="Without row 0 some"):
         changes = im.GLS(y, x).fit().influence().changes()
     after = np.linalg.lstsq(np.delete(x, 1, 0), np.delete(y, 1), rcond=None)[0]
     assert changes.iloc[1, 1] == pytest.approx(-after[1], rel=1e-8)

@@ -5,10 +5,12 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Bools, Floats, Ints
 from influmodels.algebra.basis import to_correlation
+from influmodels.algebra.estimable import EstimableMetric
 from influmodels.engine.jet import Jet
 from influmodels.engine.moments import MomentEstimator
 from influmodels.engine.protocol import (
@@ -23,9 +25,7 @@ from influmodels.engine.protocol import (
     outer_sums,
 )
 from influmodels.models.linear.maths.fit import LinearFit, decorrelate, fit_linear
-
-# Where a refit costs more products than this, a cheaper test of lost rank goes first.
-_COSTLY_REFIT = 1e7
+from influmodels.models.linear.maths.rank_loss import RankLoss
 
 
 class LinearEstimator(Estimator):
@@ -35,15 +35,23 @@ class LinearEstimator(Estimator):
         self.fit = fit
         self.n = len(fit.q)
         self.params = fit.params
-        self.min_rows = int(np.ceil(fit.free_per_response))
+        self.full_rank_rows = int(np.ceil(fit.free_per_response))
+
+    @cached_property
+    def min_rows(self) -> int:  # type: ignore[override]
+        """A dummy goes with its level, and then needs no row."""
+        x = self.fit.problem.x
+        sparse = np.count_nonzero(2 * np.count_nonzero(x, axis=0) <= self.n)
+        return max(1, self.full_rank_rows - int(sparse))
 
     def refit(self, keep: Ints) -> Self:
-        return type(self)(fit_linear(self.fit.problem.take(keep)))
+        return type(self)(fit_linear(self.fit.problem.take(keep), partial=True))
 
     def simulate(self, rng: np.random.Generator) -> Self:
         fit, problem = self.fit, self.fit.problem
         errors = problem.noise.colour(rng.standard_normal(problem.y.shape) @ fit.response_root.T)
-        return type(self)(fit_linear(replace(problem, y=problem.x @ fit.coef + errors)))
+        simulated = replace(problem, y=problem.x @ fit.coef + errors)
+        return type(self)(fit_linear(simulated, partial=True))
 
     def check_distance(self) -> None:
         if names := self.fit.exactly_fitted:
@@ -52,10 +60,6 @@ class LinearEstimator(Estimator):
                 "so there is no error covariance to measure influence against. "
                 "Add rows, drop a response, or give the covariance through scale."
             )
-
-    def metric_root(self, change: Floats) -> Floats:
-        moved = change.reshape(len(change), *self.fit.coef.T.shape) @ self.fit.from_coef.T
-        return np.asarray(self.to_distance.T @ moved).reshape(len(change), -1)
 
     @cached_property
     def to_distance(self) -> Floats:
@@ -83,25 +87,38 @@ class SeparableLinear(LinearEstimator):
         return np.hstack([self.q, self.resid @ self.to_distance / np.sqrt(self.n)])
 
     def linear_form(self, target: int | None) -> tuple[Floats, Floats, Floats | None] | None:
-        if self.noise.correlated:
+        if self.noise.correlated or self.fit.null is not None:
             return None
         if target is None:
             return self.q, self.resid @ self.to_distance, None
         response, term = divmod(target, len(self.fit.coef))
         return self.q, self.resid[:, [response]], self.fit.to_coef[term]
 
+    def metric_root(self, change: Floats) -> Floats:
+        moved = self._metric.moves(change.reshape(len(change), *self.fit.coef.T.shape))
+        return np.swapaxes(moved @ self.to_distance, 1, 2).reshape(len(change), -1)
+
     def downdate(self, rows: Ints, with_change: bool) -> Deleted:
-        moved, removed, singular = self.free(rows)
-        fragile = singular.copy()
-        if self.n - rows.shape[1] > self.min_rows:
-            # Once a huge outlier goes, the new estimate is a small difference of large numbers.
-            fragile |= (removed > self._nearly_all_rss).any(axis=1)
-        status = flagged(fragile)
-        if singular.any():
-            status[np.flatnonzero(singular)[self.loses_rank(rows[singular])]] = Status.UNDEFINED
+        moved, removed, fragile = self.free(rows)
+        width = len(self.fit.coef)
+        lost = np.broadcast_to(self.fit.inestimable[:width], (len(rows), width))
+        spare = np.full(len(rows), self.n - rows.shape[1] - self.full_rank_rows)
+        if fragile.any() and not self.noise.correlated:
+            at, lost = np.flatnonzero(fragile), lost.copy()
+            moved[at], removed[at], also_lost, taken = self.rank_loss.free(rows[at])
+            lost[at] |= also_lost
+            fragile[at], spare[at] = taken < 0, spare[at] + taken
+        # Once a huge outlier goes, the new estimate is a small difference of large numbers.
+        fragile |= (spare > 0) & (removed > self._nearly_all_rss).any(axis=1)
+        change = self._to_params(moved) if with_change else None
+        if lost.any():
+            moved = self._metric.shortest(moved, lost)
+            if change is not None:
+                change[np.tile(lost, moved.shape[2])] = np.nan
         scaled = moved @ self.to_distance
-        distance = np.einsum("bkm,bkm->b", scaled, scaled)
-        return Deleted(distance, status, self._to_params(moved) if with_change else None)
+        distance, status = np.einsum("bkm,bkm->b", scaled, scaled), flagged(fragile)
+        status[np.isnan(moved[:, 0, 0]) & ~fragile] = Status.UNDEFINED
+        return Deleted(distance, status, change)
 
     def free(self, rows: Ints) -> tuple[Floats, Floats, Bools]:
         """Each set's move in q's coordinates, its drop in each RSS, and whether it cancels."""
@@ -124,25 +141,21 @@ class SeparableLinear(LinearEstimator):
         return moved, np.einsum("bsm,bsm->bm", resid, shift), singular
 
     def loses_rank(self, rows: Ints) -> Bools:
-        """True where a cancelling set certainly takes a direction with it; False if unsure."""
-        k = self.q.shape[1]
-        lost = np.zeros(len(rows), dtype=bool)
-        if self.noise.correlated or self.n * k * k < _COSTLY_REFIT:
-            return lost
-        directions = np.linalg.svd(self.q[rows], full_matrices=False)[2][:, 0]
-        for j, direction in enumerate(directions):
-            # Summed over the other rows, what remains of the direction does not cancel.
-            remains = self.q @ direction
-            remains[rows[j]] = 0.0
-            lost[j] = np.linalg.norm(remains) < 1e-14 * np.sqrt(k)
-        return lost
+        """True where a set certainly takes a direction with it; False if unsure."""
+        if self.noise.correlated or not len(rows):
+            return np.zeros(len(rows), dtype=bool)
+        return np.asarray(self.rank_loss.free(rows)[3] > 0)
+
+    @cached_property
+    def rank_loss(self) -> RankLoss:
+        return RankLoss(self.fit)
 
     def gradient(self, scheme: Scheme, target: int | None = None) -> Floats:
         factor = self._gain(scheme, 1)
         if target is not None:
             sensitivity, resid = self._target_parts(target)
             return np.asarray(factor * sensitivity * resid)
-        sensitivity = self.q @ (factor * self.fit.to_coef.T)
+        sensitivity = self.q @ (factor * self._to_estimable.T)
         return np.asarray(self.resid[:, :, None] * sensitivity[:, None, :]).reshape(self.n, -1)
 
     def second(self, rows: Ints) -> Floats:
@@ -173,11 +186,20 @@ class SeparableLinear(LinearEstimator):
 
     def _target_parts(self, target: int) -> tuple[Floats, Floats]:
         response, term = divmod(target, len(self.fit.coef))
-        return self.q @ self.fit.to_coef[[term]].T, self.resid[:, [response]]
+        return self.q @ self._to_estimable[[term]].T, self.resid[:, [response]]
 
     def _to_params(self, moved: Floats) -> Floats:
         lines = np.swapaxes(moved, 1, 2).reshape(-1, moved.shape[1])
-        return np.asarray(lines @ self.fit.to_coef.T).reshape(len(moved), -1)
+        return np.asarray(lines @ self._to_estimable.T).reshape(len(moved), -1)
+
+    @cached_property
+    def _to_estimable(self) -> Floats:
+        lost = self.fit.inestimable[: len(self.fit.coef), None]
+        return np.where(lost, np.nan, self.fit.to_coef)
+
+    @cached_property
+    def _metric(self) -> EstimableMetric:
+        return EstimableMetric(self.fit.to_coef, self.fit.from_coef)
 
     @cached_property
     def _nearly_all_rss(self) -> Floats:
@@ -194,10 +216,23 @@ class CoupledLinear(LinearEstimator, MomentEstimator):
         self.k = fit.q.shape[1]
         self.rows = np.hstack([fit.q, fit.coupling.free_resid])
         if fit.problem.estimates_response_cov:
-            self.min_rows = self.rows.shape[1]
+            self.full_rank_rows = self.rows.shape[1]
 
     def floats_per_set(self, size: int) -> int:
         return super().floats_per_set(size) + 4 * self.coupling.normals.size
+
+    def metric_root(self, change: Floats) -> Floats:
+        if not np.isnan(change).any():
+            return self._whitened(change)
+        # In coordinates of the moves that the constraints allow, as without coupling.
+        free = linalg.orth(self._whitened(self.coupling.to_params.T).T, rcond=1e-10)
+        from_params = free.T @ self._whitened(np.eye(change.shape[1])).T
+        to_params = self.coupling.to_params @ linalg.pinv(from_params @ self.coupling.to_params)
+        return EstimableMetric(to_params, from_params).moves(change[:, None])[:, :, 0]
+
+    def _whitened(self, change: Floats) -> Floats:
+        moved = change.reshape(len(change), *self.fit.coef.T.shape) @ self.fit.from_coef.T
+        return np.asarray(self.to_distance.T @ moved).reshape(len(change), -1)
 
     def features(self) -> Floats:
         return self._unit_rows

@@ -12,18 +12,16 @@ from scipy import linalg
 
 from influmodels._checks import cholesky
 from influmodels._errors import InflumodelsError, listing
-from influmodels._types import Floats, Ints
+from influmodels._types import Bools, Floats, Ints
 from influmodels.algebra import affine
 from influmodels.algebra.affine import AffineSet
 from influmodels.algebra.basis import (
     EPS,
-    Basis,
-    RankDeficient,
     column_norms,
-    orthogonalise,
     too_few_rows,
     unidentified,
 )
+from influmodels.algebra.estimable import Span, span_of
 from influmodels.algebra.noise import RowNoise
 
 
@@ -73,10 +71,18 @@ class LinearFit:
     logdet: float  # of the triangular factor of the free design
     n_free: int  # free parameters over all responses
     coupling: Coupling | None = None
+    # After a deletion that lost rank: flat parameters × the moves that change no fitted value.
+    # `coef` is then one solution of many.
+    null: Floats | None = None
 
     @property
     def params(self) -> Floats:
-        return self.coef.ravel(order="F")
+        flat = self.coef.ravel(order="F")
+        return flat if self.null is None else np.where(self.inestimable, np.nan, flat)
+
+    @cached_property
+    def inestimable(self) -> Bools:
+        return np.zeros(self.coef.size, bool) if self.null is None else self.null.any(axis=1)
 
     @property
     def redundancy(self) -> int:
@@ -135,8 +141,9 @@ class LinearFit:
         return given_root(self.problem)
 
 
-def fit_linear(problem: LinearProblem) -> LinearFit:
-    n, width = problem.x.shape
+def fit_linear(problem: LinearProblem, partial: bool = False) -> LinearFit:
+    """With `partial`, a design may lack rank as long as it determines some coefficient."""
+    width = problem.x.shape[1]
     m = problem.y.shape[1]
     y, origin = problem.y, np.zeros((width, m))
     allowed = AffineSet.everything(width)
@@ -150,19 +157,37 @@ def fit_linear(problem: LinearProblem) -> LinearFit:
             blocks = problem.constraints[0].reshape(-1, width)
             allowed = affine.solve(blocks, np.zeros(len(blocks)))
             if len(allowed.bound) * m != len(flat.bound):
-                return _fit_coupled(problem, flat, y)
-    k = len(allowed.free)
-    if n < k:
-        raise too_few_rows(n, k)
-    try:
-        basis = orthogonalise(allowed.reduce(problem.x), problem.noise)
-    except RankDeficient as deficient:
-        raise unidentified(allowed.expand(deficient.null), problem.terms) from None
+                return _fit_coupled(problem, flat, y, partial)
+    span, null = _free_span(allowed, problem.x, problem.noise, problem.terms, partial)
+    basis, k = span.basis, len(span.kept)
     free, wresid = basis.regress(y)
     from_coef = np.zeros((k, width))
-    from_coef[:, allowed.free] = basis.from_coef
-    coef, to_coef = origin + allowed.expand(free), allowed.expand(basis.to_coef)
-    return LinearFit(problem, coef, wresid, basis.q, to_coef, from_coef, basis.logdet, k * m)
+    from_coef[:, allowed.free[span.kept]] = basis.from_coef
+    coef = origin + allowed.expand(span.on_all_columns(free))
+    to_coef = allowed.expand(span.on_all_columns(basis.to_coef))
+    null = None if null is None else np.kron(np.eye(m), null)
+    return LinearFit(
+        problem, coef, wresid, basis.q, to_coef, from_coef, basis.logdet, k * m, None, null
+    )
+
+
+def _free_span(
+    allowed: AffineSet, x: Floats, noise: RowNoise, names: Sequence[str], partial: bool
+) -> tuple[Span, Floats | None]:
+    """The span of the free coefficients' design, and the null vectors of all the coefficients."""
+    too_few = too_few_rows(len(x), len(allowed.free)) if len(x) < len(allowed.free) else None
+    if too_few and not (partial and len(x)):
+        raise too_few
+    span = span_of(allowed.reduce(x), noise)
+    if not span.null.shape[1]:
+        return span, None
+    null = allowed.expand(span.null)
+    gross = np.abs(allowed.slopes) @ np.abs(span.null)
+    null[allowed.bound] *= np.abs(null[allowed.bound]) > 1e-9 * gross
+    fixed = np.isin(np.arange(len(null)), allowed.bound[~allowed.slopes.any(axis=1)])
+    if not partial or (null.any(axis=1) | fixed).all():
+        raise too_few or unidentified(null, names)
+    return span, null
 
 
 def given_root(problem: LinearProblem) -> Floats:
@@ -196,21 +221,11 @@ def _singular_responses(root: Floats, problem: LinearProblem) -> list[str]:
     return [name for name, fine in zip(problem.responses, regular, strict=True) if not fine]
 
 
-def _spanning_basis(problem: LinearProblem) -> tuple[Basis, Floats]:
-    """A basis of the design's span, whatever its rank, and the design in its coordinates."""
-    try:
-        basis = orthogonalise(problem.x, problem.noise)
-    except RankDeficient as deficient:
-        scaled = deficient.null * deficient.sizes[:, None]
-        order = linalg.qr(scaled.T, mode="r", pivoting=True)[1]
-        independent = np.sort(order[scaled.shape[1] :])
-        basis = orthogonalise(problem.x[:, independent], problem.noise)
-        return basis, basis.q.T @ problem.noise.whiten(problem.x)
-    return basis, basis.from_coef
-
-
-def _fit_coupled(problem: LinearProblem, allowed: AffineSet, y: Floats) -> LinearFit:
-    basis, design = _spanning_basis(problem)
+def _fit_coupled(problem: LinearProblem, allowed: AffineSet, y: Floats, partial: bool) -> LinearFit:
+    outer = span_of(problem.x, problem.noise)
+    basis, design = outer.basis, outer.basis.from_coef
+    if outer.null.shape[1]:
+        design = basis.q.T @ problem.noise.whiten(problem.x)
     (n, k), m = basis.q.shape, y.shape[1]
     coef, free_resid = basis.regress(y)
     root = given_root(problem)
@@ -222,14 +237,14 @@ def _fit_coupled(problem: LinearProblem, allowed: AffineSet, y: Floats) -> Linea
                 f"of {listing(singular)} make it singular. Pass response_cov, or more rows."
             )
     stacked = np.kron(decorrelate(np.eye(m), root).T, design)
-    try:
-        inner = orthogonalise(allowed.reduce(stacked), RowNoise())
-    except RankDeficient as deficient:
-        names = [f"{response}.{term}" for response in problem.responses for term in problem.terms]
-        raise unidentified(allowed.expand(deficient.null), names) from None
+    names = [f"{response}.{term}" for response in problem.responses for term in problem.terms]
+    # Rows of zeros, so that a lack of rank is not taken for a lack of observations.
+    padding = np.zeros((max(0, len(allowed.free) - len(stacked)), stacked.shape[1]))
+    span, null = _free_span(allowed, np.vstack([stacked, padding]), RowNoise(), names, partial)
+    inner = replace(span.basis, q=span.basis.q[: len(stacked)])
     unconstrained = decorrelate(basis.from_coef @ coef, root).ravel(order="F")
     normals = linalg.qr(inner.q)[0][:, inner.q.shape[1] :].T
-    to_params = allowed.expand(inner.to_coef @ inner.q.T)
+    to_params = allowed.expand(span.on_all_columns(inner.to_coef @ inner.q.T))
     gap = normals @ unconstrained
     params = allowed.origin + to_params @ unconstrained
     wresid = free_resid + basis.q @ (root @ (gap @ normals).reshape(m, k)).T
@@ -239,5 +254,5 @@ def _fit_coupled(problem: LinearProblem, allowed: AffineSet, y: Floats) -> Linea
     unused = np.full((design.shape[1], k), np.nan)
     coef = params.reshape(m, -1).T
     return LinearFit(
-        problem, coef, wresid, basis.q, unused, design, basis.logdet, len(allowed.free), coupling
+        problem, coef, wresid, basis.q, unused, design, basis.logdet, len(span.kept), coupling, null
     )

@@ -44,7 +44,7 @@ def row_fit(estimator: SeparableLinear) -> RowFit:
     lost = lost[estimator.loses_rank(lost[:, None])]
     redundancy[near_one] = 0.0
     needs_refit = near_one.copy()
-    if estimator.n - 1 > estimator.min_rows:
+    if estimator.n - 1 > estimator.full_rank_rows:
         needs_refit |= (rss_without < CANCELLATION * rss).any(axis=1)
     needs_refit[lost] = False
     # Leverages sum to k and few rows can hold a whole RSS, so this loop is short.
@@ -52,6 +52,8 @@ def row_fit(estimator: SeparableLinear) -> RowFit:
         try:
             other = estimator.refit(np.delete(np.arange(estimator.n), row)).fit
         except InflumodelsError:
+            continue
+        if other.n_free < fit.n_free:
             continue
         rss_without[row] = column_norms(other.wresid) ** 2
         if near_one[row]:
