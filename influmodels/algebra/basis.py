@@ -2,7 +2,8 @@
 
 Columns are centred where the design has a constant, and the rank is judged column by column
 against rounding, so neither units nor origins matter. An ill-conditioned design is
-orthogonalised a second time from a product formed in extended precision.
+orthogonalised a second time from a product formed in compensated arithmetic, which also refines
+the coefficients wherever their conditioning calls for it.
 """
 
 from collections.abc import Sequence
@@ -14,11 +15,12 @@ from scipy import linalg
 from influmodels._errors import InflumodelsError, counted, listing
 from influmodels._limits import batches, require_memory
 from influmodels._types import Floats
+from influmodels.algebra.compensated import product, two_product, two_sum
 from influmodels.algebra.noise import RowNoise
 
 EPS = float(np.finfo(float).eps)
 _ILL_CONDITIONED = 1e4
-_EXTENDED_PRODUCTS = 2e8  # extended precision has no BLAS; this many take about a second
+_REFINED_PRODUCTS = 2e9  # of a second orthogonalisation; this many take about a second
 
 
 class RankDeficient(Exception):
@@ -40,7 +42,7 @@ class Basis:
     from_coef: Floats
     logdet: float  # of from_coef
     constant: int | None
-    extended: bool
+    condition: float  # of the centred columns, scaled alike
 
     def regress(self, y: Floats) -> tuple[Floats, Floats]:
         """The coefficients of y's columns, and their whitened residuals."""
@@ -50,13 +52,35 @@ class Basis:
             centre = typical_row(y)
             coef[self.constant] = centre / self.x[0, self.constant]
         step, resid = self._project(y - centre)
+        coef += step
+        misfit = column_norms(resid)
         # Residuals far smaller than the fit, as beside a huge outlier, are mostly rounding.
-        if self.extended or (column_norms(self.from_coef @ step) > 1e5 * column_norms(resid)).any():
-            coef += step
-            precise = coef.astype(np.longdouble)
-            left = [y[part] - self.x[part] @ precise for part in batches(len(y), len(coef))]
-            step, resid = self._project(np.vstack(left).astype(float))
-        return coef + step, resid
+        rough = column_norms(self.from_coef @ step) > 1e5 * misfit
+        if self.condition > 100:
+            # Large residuals leak into the coefficients with the square of the condition.
+            leak = EPS * (self.condition * misfit + column_norms(self.from_coef @ step))
+            rough |= (np.outer(column_norms(self.to_coef.T), leak) > 1e-12 * np.abs(coef)).any(0)
+        for j in np.flatnonzero(rough):
+            coef[:, [j]], resid[:, [j]] = self._refined(y[:, [j]], coef[:, [j]])
+        return coef, resid
+
+    def _refined(self, y: Floats, coef: Floats) -> tuple[Floats, Floats]:
+        """One step on residuals that have all their digits (Björck 1967)."""
+        parts = [product(self.x[part], coef) for part in batches(len(y), 32 * len(coef))]
+        fitted, remainder = (np.vstack(halves) for halves in zip(*parts, strict=True))
+        high, low = two_sum(y, -fitted)
+        high, low = two_sum(high, low - remainder)
+        step, resid = self._project(high.copy())
+        raw = np.linalg.norm(self.to_coef * column_norms(self.from_coef)[:, None])
+        if self.noise.correlated or raw > 1e11:
+            return coef + step, resid
+        # q is only nearly orthogonal to the exact residuals, so ask the design itself.
+        if (weights := self.noise.weights) is not None:
+            high, error = two_product(high, weights[:, None])
+            low = error + low * weights[:, None]
+        value, remainder = product(self.x.T, high)
+        gradient = value + (remainder + self.x.T @ low)
+        return coef + self.to_coef @ (self.to_coef.T @ gradient), resid
 
     def _project(self, y: Floats) -> tuple[Floats, Floats]:
         whitened = self.noise.whiten(y)
@@ -69,7 +93,7 @@ def orthogonalise(x: Floats, noise: RowNoise) -> Basis:
     """Factor the design. Raises RankDeficient if its columns are dependent."""
     n, k = x.shape
     if not k:
-        return Basis(x, noise, x, np.eye(0), np.eye(0), 0.0, None, False)
+        return Basis(x, noise, x, np.eye(0), np.eye(0), 0.0, None, 1.0)
     require_memory(
         8 * k * (2 * n + 5 * k), f"A design of {n:,} rows and {k:,} columns", "Use fewer columns."
     )
@@ -106,17 +130,15 @@ def orthogonalise(x: Floats, noise: RowNoise) -> Basis:
             null = on_raw_columns(np.where(np.abs(null) > negligible, null, 0.0))
             raise RankDeficient(np.where(np.abs(null) > negligible, null, 0.0), sizes[:, 0])
     logdet = np.log(np.abs(np.diag(r))).sum()
-    extended = bool(
-        np.linalg.norm(inverse * norms[:, None]) > _ILL_CONDITIONED
-        and n * k * k <= _EXTENDED_PRODUCTS
-    )
-    if extended:
-        for part in batches(n, 4 * k):
-            q[part] = (x[part] - shift.astype(np.longdouble)) @ inverse.astype(np.longdouble)
+    condition = float(np.linalg.norm(inverse * norms[:, None]))
+    if condition > _ILL_CONDITIONED and n * k * k <= _REFINED_PRODUCTS:
+        for part in batches(n, 16 * k):
+            centred, error = two_sum(x[part], -shift)
+            q[part] = product(centred, inverse)[0] + error @ inverse
         q, correction = _qr(noise.whiten(q))
         inverse, r = inverse @ linalg.lapack.dtrtri(correction)[0], correction @ r
         logdet += np.log(np.abs(np.diag(correction))).sum()
-    return Basis(x, noise, q, on_raw_columns(inverse), uncentred(r), logdet, constant, extended)
+    return Basis(x, noise, q, on_raw_columns(inverse), uncentred(r), logdet, constant, condition)
 
 
 def full_rank_basis(x: Floats, noise: RowNoise, names: Sequence[str]) -> Basis:

@@ -9,8 +9,8 @@ from cases import CASES, DATA, flat
 from numpy.testing import assert_allclose
 
 import influmodels as im
+from influmodels.algebra.compensated import product
 
-EXTENDED = np.finfo(np.longdouble).eps < np.finfo(float).eps
 rational = np.vectorize(Fraction, otypes=[object])
 
 
@@ -26,7 +26,6 @@ def exact_fit(x, y):
     return table[:, k], table[:, k + 1 :], resid @ resid
 
 
-@pytest.mark.skipif(not EXTENDED, reason="this platform has no extended precision")
 @pytest.mark.parametrize(
     ("low", "high", "degree", "noise"), [(3, 9, 10, 0.01), (0, 20, 5, 1e7), (1950, 1970, 3, 1)]
 )
@@ -39,6 +38,24 @@ def test_polynomials(low, high, degree, noise):
     assert_allclose(results.params, coef.astype(float), rtol=1e-9)
     variances = (np.diag(inverse) * rss / (39 - degree)).astype(float)
     assert_allclose(results.bse, np.sqrt(variances), rtol=1e-9)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_huge_residuals_do_not_leak_into_the_coefficients(weighted):
+    """Sixth differences are orthogonal to every quintic, so all the coefficients are one."""
+    x = np.vander(np.arange(21.0), 6, increasing=True)
+    noise = np.convolve(np.random.default_rng(0).integers(-9, 9, 15), [1, -6, 15, -20, 15, -6, 1])
+    weights = np.resize([1.0, 3.0, 5.0], 21) if weighted else np.ones(21)
+    fit = im.GLS(x.sum(axis=1) + 3e5 * noise / weights, x, weights=weights).fit()
+    assert_allclose(fit.params, 1, rtol=1e-11)
+
+
+def test_compensated_products_against_fractions():
+    rng = np.random.default_rng(0)
+    left = rng.normal(size=(2, 9000)) * 10.0 ** rng.integers(-8, 8, 9000)
+    right = rng.normal(size=(9000, 1)) * 10.0 ** rng.integers(-8, 8, (9000, 1))
+    error = sum(map(rational, product(left, right))) - rational(left) @ rational(right)
+    assert (np.abs(error.astype(float)) < 2.0**-83 * (np.abs(left) @ np.abs(right))).all()
 
 
 @pytest.mark.parametrize("cell", [{"x": 5e5}, {"x": 1e12}, {"y": 1e12}, {"x": 1e12, "y": -1e12}])
