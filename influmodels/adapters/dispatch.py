@@ -5,6 +5,7 @@ from typing import Any
 
 from influmodels._checks import known_keywords
 from influmodels._errors import InflumodelsError
+from influmodels.adapters.statsmodels_data import groups_for
 from influmodels.diagnostics.influence import Influence
 from influmodels.results.base import Results
 
@@ -32,6 +33,8 @@ def influence(fit: Any, *, groups: Any = None) -> Influence:
     for module in _ADAPTERS.get(package, ()):
         results: Results | None = import_module(f"influmodels.adapters.{module}").convert(fit)
         if results is not None:
+            if package == "statsmodels":
+                groups = groups_for(fit, groups)
             return results.influence(groups=groups)
     name = type(getattr(fit, "model", fit)).__name__
     raise InflumodelsError(

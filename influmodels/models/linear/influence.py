@@ -15,15 +15,15 @@ from influmodels.algebra.covariance import CovarianceType
 from influmodels.algebra.noise import RowNoise
 from influmodels.data.rowwise import matrix_lines
 from influmodels.diagnostics.analysis import Analysis
-from influmodels.diagnostics.influence import Influence
 from influmodels.diagnostics.results import Deletion
 from influmodels.diagnostics.sets import delete
 from influmodels.models.linear.fitted import FittedLinear
 from influmodels.models.linear.maths.estimator import linear_estimator
 from influmodels.models.linear.maths.fit import fit_linear
+from influmodels.results.classic_influence import ClassicInfluence
 
 
-class LinearInfluence(Influence):
+class LinearInfluence(ClassicInfluence):
     """The influence of rows on a `GLS` or `MVOLS` fit."""
 
     def restrict(self, A: Any) -> Deletion:
@@ -62,6 +62,11 @@ class LinearInfluence(Influence):
         found = fitted.estimator.compare(estimator.params[None])
         change = self.results.params - refitted.params
         return Deletion(refitted.params, change, float(found.distance[0]), refitted)
+
+    def _prediction_errors(self) -> Floats:
+        # Unlike the residual over 1 − leverage, this holds for correlated and for wild rows.
+        moved = np.einsum("ij,ij->i", self.results.model.exog, self._analysis.changes.change)
+        return np.asarray(self.results.resid.to_numpy() + moved)
 
     def _span(self, given: Any) -> Floats:
         """An orthonormal basis of the combinations."""

@@ -104,11 +104,15 @@ class LinearResults(RegressionResults):
         return spans_constant(self._fit.q, self._fit.problem.noise)
 
     @cached_property
-    def _unexplained(self) -> Floats:
+    def _total_squares(self) -> Floats:
         problem = self._fit.problem
         null_design = np.ones((self.nobs, int(self._has_constant)))
-        total = column_norms(orthogonalise(null_design, problem.noise).regress(problem.y)[1])
-        return np.asarray((column_norms(self._fit.wresid) / np.where(total, total, np.nan)) ** 2)
+        return column_norms(orthogonalise(null_design, problem.noise).regress(problem.y)[1]) ** 2
+
+    @property
+    def _unexplained(self) -> Floats:
+        total = self._total_squares
+        return np.asarray(column_norms(self._fit.wresid) ** 2 / np.where(total, total, np.nan))
 
     def _shared_facts(self) -> list[tuple[str, object]]:
         fit = self._fit

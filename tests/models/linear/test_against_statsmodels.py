@@ -191,6 +191,9 @@ def test_fixed_scale_and_zero_weights():
     assert_allclose(influence.results.bse, smf.ols("y ~ a", DATA[1:]).fit().bse)
 
 
+PANEL = {"maxlags": 1, "groups": np.arange(N) // 6}
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -199,7 +202,7 @@ def test_fixed_scale_and_zero_weights():
         (lambda: smf.glsar("y ~ a", DATA).fit(), "not GLSAR"),
         (lambda: smf.ols("y ~ a", DATA), "not fitted"),
         (lambda: smf.ols("y ~ a", DATA).fit_regularized(alpha=1.0), "regularized"),
-        (lambda: smf.ols("y ~ a", DATA).fit(cov_type="HAC", cov_kwds={"maxlags": 1}), "'HAC'"),
+        (lambda: smf.ols("y ~ a", DATA).fit(cov_type="hac-panel", cov_kwds=PANEL), "'hac-panel'"),
         (lambda: DATA, "not DataFrame"),
     ],
 )
