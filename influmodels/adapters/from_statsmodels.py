@@ -26,7 +26,8 @@ def convert(fit: Any) -> LinearResults | None:
         raise InflumodelsError(
             f"This {kind} fit is regularized or has lost its data. Pass that of .fit()."
         )
-    options, scale = {"use_t": bool(fit.use_t)}, None
+    options: dict[str, Any] = {"use_t": bool(fit.use_t)}
+    scale = None
     if getattr(fit, "cov_type", "").lower() in ("fixed scale", "fixed_scale"):
         scale = fit.cov_kwds.get("scale", 1.0)
     else:

@@ -86,7 +86,7 @@ class EstimableMetric:
 
     def moves(self, change: Floats) -> Floats:
         """The same from sets × m × K changes, in which the inestimable coefficients are NaN."""
-        lost = np.isnan(change).any(axis=1)
+        lost = np.asarray(np.isnan(change).any(axis=1))
         moves = np.swapaxes(np.nan_to_num(change) @ self.from_coef.T, 1, 2)
         if not lost.any():
             return moves

@@ -82,7 +82,8 @@ class LinearFit:
 
     @cached_property
     def inestimable(self) -> Bools:
-        return np.zeros(self.coef.size, bool) if self.null is None else self.null.any(axis=1)
+        null = np.empty((self.coef.size, 0)) if self.null is None else self.null
+        return np.asarray(null.any(axis=1))
 
     @property
     def redundancy(self) -> int:

@@ -33,7 +33,7 @@ class RankLoss:
         if by_rows:
             axes = across @ axes / np.sqrt(np.maximum(held, 1e-6))[:, None, :]
         gone = held > 1 - _GONE
-        unsure = (~gone & (held > 1 - CANCELLATION)).any(axis=1)
+        unsure = np.asarray((~gone & (held > 1 - CANCELLATION)).any(axis=1))
         gain = np.where(gone, -1.0, held / np.maximum(1 - held, CANCELLATION))
         push = across @ resid
         moved = push + axes @ (gain[:, :, None] * (np.swapaxes(axes, 1, 2) @ push))
@@ -60,7 +60,7 @@ class RankLoss:
 
     @cached_property
     def _entries(self) -> Ints:
-        return np.count_nonzero(self.x, axis=0)
+        return np.asarray(np.count_nonzero(self.x, axis=0))
 
     @cached_property
     def _sizes(self) -> Floats:
@@ -69,7 +69,7 @@ class RankLoss:
 
     @cached_property
     def _unconstrained(self) -> Bools:
-        free = self.fit.to_coef.any(axis=1)
+        free = np.asarray(self.fit.to_coef.any(axis=1))
         if (constraints := self.fit.problem.constraints) is not None:
             free &= ~constraints[0].reshape(-1, len(free)).any(axis=0)
         # After an earlier loss of rank, a column also stands for those that were left out.
