@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from influmodels._errors import InflumodelsError, show, suggestion
+from influmodels._errors import InflumodelsError, show, suggestion, warn
 
 _NUMBER_LIKE = re.compile(r"[<>$€£\s]*[-+−]?[\d.,' ]*\d\s*[%$€£]?")
 _CODE = re.compile(r"0\d+")
+_PERCENT = re.compile(r"([-+−]?(?:\d+(?:[.,]\d+)?|\.\d+))\s?%")
 _DATE_LIKE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:.*)?|\d\d?([/.])\d\d?\2\d{4}")
 _DATES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
@@ -54,10 +55,20 @@ def get_column(frame: pd.DataFrame, name: str, argument: str = "The formula") ->
 def unknown_column(
     name: str, columns: Iterable[object], argument: str = "The formula"
 ) -> InflumodelsError:
-    return InflumodelsError(
-        f"{argument} names {name!r}, which is not a column of the data. "
-        + suggestion(name, columns)
-    )
+    names = [str(column) for column in columns]
+    hint = suggestion(name, names)
+    if argument == "The formula":
+        # A name with a blank or a sign in it falls apart, and one piece is reported.
+        for whole in names:
+            if in_formula(whole) != whole and name in re.findall(r"[\w.]+", whole):
+                hint = f"For the column {whole!r}, write it in backquotes: `{whole}`."
+                break
+    return InflumodelsError(f"{argument} names {name!r}, which is not a column of the data. {hint}")
+
+
+def in_formula(name: str) -> str:
+    """The column's name as it has to be typed in a formula."""
+    return name if re.fullmatch(r"[^\W\d][\w.]*|Q\(.*\)", name) else f"`{name}`"
 
 
 def plain(column: pd.Series) -> pd.Series:
@@ -115,12 +126,15 @@ def is_dates(column: pd.Series) -> bool:
 def refuse_dates(name: str) -> InflumodelsError:
     return InflumodelsError(
         f"{name!r} holds dates or times. Turn it into a number, such as the days since the "
-        f"first date, or write C({name}) for one effect per value."
+        f"first date, or write C({in_formula(name)}) for one effect per value."
     )
 
 
 def numeric(column: pd.Series, name: str) -> pd.Series:
     """The column as floats, with NaN for what is missing; Booleans count 0 and 1."""
+    if has_codes(column):
+        codes = np.array([*(level.code for level in column.cat.categories), np.nan], dtype=float)
+        return _like(column, codes[column.cat.codes])
     present = column.notna().to_numpy()
     values = interpret(column if present.all() else column[present], name)
     if is_dates(values):
@@ -137,6 +151,14 @@ def numeric(column: pd.Series, name: str) -> pd.Series:
     filled = np.full(len(column), np.nan)
     filled[present] = values.to_numpy(float)
     return _like(column, filled)
+
+
+def has_codes(column: pd.Series) -> bool:
+    """Whether the levels are value labels from `read_table`, each of which knows its number."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    levels = column.cat.categories
+    return len(levels) > 0 and all(isinstance(v, str) and hasattr(v, "code") for v in levels)
 
 
 def holds_numbers(column: pd.Series, name: str) -> bool:
@@ -163,17 +185,35 @@ def _numbers(levels: Any, codes: Any, labels: pd.Index, name: str) -> Any:
     parsed = pd.to_numeric(texts, errors="coerce").notna().to_numpy()
     if parsed.all():
         return np.array(texts, dtype=float)  # to_numeric can be off in the last digit
+    if (percentages := _percentages(texts, name)) is not None:
+        return percentages
     looks_numeric = parsed | np.array([bool(_NUMBER_LIKE.fullmatch(text)) for text in texts])
     cells = codes[codes >= 0]
     if looks_numeric[cells].mean() <= 0.5 and looks_numeric.mean() <= 0.5:
         return None
     stray = ~looks_numeric if not looks_numeric.all() else ~parsed
     row = int(np.argmax(np.append(stray, False)[codes]))
+    cell = show(levels[codes[row]])
     raise InflumodelsError(
-        f"Column {name!r} looks numeric, but row {show(labels[row])} holds "
-        f"{show(levels[codes[row]])}. Correct the cell or set it to missing; "
-        f"if the column holds categories, write C({name})."
+        f"Column {name!r} looks numeric, but row {show(labels[row])} holds {cell}. Correct the "
+        f"cell or set it to missing, as reading the file with na_values={cell} does; "
+        f"if the column holds categories, write C({in_formula(name)})."
     )
+
+
+def _percentages(texts: pd.Series, name: str) -> Any:
+    """The numbers before the signs, or None unless every cell is a percentage."""
+    if not all(map(_PERCENT.fullmatch, texts)):
+        return None
+    numbers = [text[:-1].strip().replace("−", "-") for text in texts]
+    commas = [number for number in numbers if "," in number]
+    # 1,250% may be over a thousand; another cell has to show that the comma is decimal.
+    doubtful = all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", number) for number in commas)
+    if commas and (doubtful or any("." in number for number in numbers)):
+        return None
+    values = np.array([number.replace(",", ".") for number in numbers], dtype=float)
+    warn(f"Column {name!r} holds percentages: {texts[0]!r} was read as {values[0]:g}.")
+    return values
 
 
 def _like(column: pd.Series, values: Any, dtype: Any = None) -> pd.Series:

@@ -27,6 +27,7 @@ from influmodels.data.factors import (
 )
 from influmodels.data.formula import Columns, Formula, missing_cells, take_rows
 from influmodels.data.incidence import Incidence
+from influmodels.data.levels import warn_of_doubtful_levels
 
 _KEEP_MISSING = ReportMissing()
 
@@ -152,6 +153,8 @@ class Encoder:
             column = interpret(column, name)
         if is_term and is_dates(column):
             raise refuse_dates(name)
+        if is_term or any(re.match(rf"C\({key}[,)]", code) for code in self.formula.factors):
+            warn_of_doubtful_levels(column, name, declared=not is_term)
         if column.dtype.kind == "f" and (infinite := np.isinf(column.to_numpy())).any():
             row = column.index[np.argmax(infinite)]
             raise InflumodelsError(f"Column {name!r} is infinite in row {show(row)}.")

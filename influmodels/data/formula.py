@@ -9,10 +9,17 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from influmodels._errors import InflumodelsError
+from influmodels._errors import InflumodelsError, listing, warn
 from influmodels._types import Bools, Ints
 from influmodels.data import syntax
-from influmodels.data.columns import get_column, holds_numbers, numeric, plain, unknown_column
+from influmodels.data.columns import (
+    get_column,
+    has_codes,
+    holds_numbers,
+    numeric,
+    plain,
+    unknown_column,
+)
 from influmodels.data.namespace import PortableScope, look_up
 
 # By alias or variable name: Series, or arrays and frames from the caller's scope.
@@ -107,7 +114,7 @@ class Formula:
             used = {self.aliases.columns.get(n) for r in responses for n in syntax.names_in(r)}
             rest = [name for name in names if name not in used and name not in reserved]
             if self.one_sided:
-                rest = [name for name in rest if holds_numbers(get_column(frame, name), name)]
+                rest = _numeric_columns(frame, rest)
             if not rest:
                 raise InflumodelsError("There is no column for the formula's '.' to stand for.")
             dot = syntax.expand_dot(rest, self.aliases)
@@ -153,6 +160,20 @@ class Formula:
             elif key in self.aliases.columns or key in self._outside:
                 columns[key] = plain(get_column(frame, self.aliases.columns.get(key, key)))
         return columns
+
+
+def _numeric_columns(frame: pd.DataFrame, names: list[str]) -> list[str]:
+    """What '.' stands for where a model takes numbers only."""
+    numbers = [name for name in names if holds_numbers(get_column(frame, name), name)]
+    labelled = [name for name in names if has_codes(get_column(frame, name))]
+    if len(numbers) < 2:  # A questionnaire, whose items all have labels.
+        return [name for name in names if name in numbers or name in labelled]
+    if labelled:
+        warn(
+            f"The formula's '.' leaves out {listing(labelled)}, whose values have labels. "
+            "Name them in the formula to use their codes."
+        )
+    return numbers
 
 
 def inputs_of(code: str, columns: Mapping[str, Any]) -> Columns:
