@@ -134,6 +134,8 @@ def _add_model(add: _Options, model: str) -> None:
         text = "a variable's error s.d.: a number or a column (default 1)"
         add.values("--sd", "NAME=SD", text, type=_pair)
         add.values("--exact", "TERM", "a term measured without error")
+        text = "the correlation of the predictor's and the response's errors, or one number for all"
+        add.value("--corr", "COLUMN", text)
     if model in (*_LINEAR, "tls"):
         text = "1 if the variances are known in full (default: estimate their factor)"
         add.value("--scale", "NUMBER", text, type=float)

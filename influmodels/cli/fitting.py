@@ -24,6 +24,7 @@ def fit(args: Namespace, table: Table) -> Any:
         response_cov=args.response_cov,
         scale=args.scale,
         exact=args.exact,
+        corr=None if args.corr is None else table.column_or_number(args.corr, "--corr"),
         ncomp=args.ncomp,
         n_factor=args.n_factor,
         standardize=False if args.no_standardize else None,

@@ -50,7 +50,6 @@ class Deleted:
     change: Floats | None = None  # sets × parameters, full minus after
     swapped: Bools | None = None  # sets × parameters: belongs to a component that changed places
     exact: Bools | None = None  # False on lines that are not known to equal a refit
-    UNBOUNDED = 5
 
 
 @dataclass(frozen=True)

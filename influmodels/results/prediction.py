@@ -1,13 +1,19 @@
 """Predictions with their intervals."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import KnownKeywords, probability
+from influmodels._checks import KnownKeywords, positive, probability
+from influmodels._types import Floats
 from influmodels.algebra.hypotheses import critical_value
+from influmodels.algebra.noise import RowNoise
+from influmodels.data.columns import as_frame
+from influmodels.data.rowwise import non_negative, per_row
+from influmodels.data.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +49,20 @@ class Prediction(KnownKeywords):
     def _limits(self, error: Any, alpha: float) -> tuple[Any, Any]:
         margin = critical_value(probability("alpha", alpha), self._df) * error
         return self.predicted_mean - margin, self.predicted_mean + margin
+
+
+def own_variances(
+    sample: Sample, noise: RowNoise, new: Any, labels: pd.Index, weights: Any
+) -> Floats:
+    """The relative variances of the observations to predict."""
+    count = len(labels)
+    if weights is None:
+        return noise.variances(count) if new is None else np.ones(count)
+    if isinstance(weights, Real):
+        return np.full(count, 1 / positive("weights", weights))
+    if new is None:
+        given = sample.column(weights, "weights")
+    else:
+        source = as_frame(new) if isinstance(weights, str) else pd.DataFrame(index=labels)
+        given = per_row(weights, source, np.arange(count), "weights")
+    return 1 / non_negative(given, "weights", zero=False)

@@ -1,6 +1,7 @@
-"""The `exact` and `sd` arguments of an errors-in-variables model."""
+"""The `exact`, `sd` and `corr` arguments of an errors-in-variables model."""
 
 from collections.abc import Mapping
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -10,12 +11,66 @@ import pandas as pd
 from influmodels._checks import magnitude
 from influmodels._errors import InflumodelsError, listing, show
 from influmodels._types import Floats
+from influmodels.data.columns import numeric
 from influmodels.data.constraints import find_label
 from influmodels.data.rowwise import non_negative
 from influmodels.data.sample import Sample
+from influmodels.models.tls.maths.cell_errors import CellErrors
 
 
-def error_variances(sample: Sample, exact: Any, sd: Any) -> Floats:
+def cell_errors(sample: Sample, exact: Any, sd: Any, corr: Any) -> CellErrors:
+    """The errors of [x y]: alike for all rows, unless some s.d. or `corr` is given by row."""
+    variances = _variances(sample, exact, sd)
+    if corr is None:
+        return CellErrors(variances)
+    if isinstance(corr, str) or np.iterable(corr):
+        correlation: Floats | float = correlations(sample.column(corr, "corr"))
+    elif isinstance(corr, Real) and not isinstance(corr, bool) and -1 < float(corr) < 1:
+        correlation = float(corr)
+    else:
+        raise InflumodelsError(
+            f"corr must be a number between -1 and 1, or a column, not {show(corr)}."
+        )
+    if not np.any(correlation):
+        return CellErrors(variances)
+    noisy = np.asarray(np.atleast_2d(variances).any(axis=0))
+    if not noisy[-1] or noisy.sum() != 2:
+        names = compress([*sample.x_names, *sample.y_names], noisy)
+        raise InflumodelsError(
+            "corr is the correlation of the errors of one predictor and the response, but the "
+            f"variables with errors are {listing(list(names))}. Set them with sd and exact."
+        )
+    return correlated(variances, correlation)
+
+
+def correlated(variances: Floats, correlation: Floats | float) -> CellErrors:
+    sd = np.sqrt(variances)
+    cross = np.asarray(correlation)[..., None] * sd[..., :-1] * sd[..., -1:]
+    return CellErrors(np.broadcast_to(variances, (*cross.shape[:-1], sd.shape[-1])).copy(), cross)
+
+
+def correlations(values: pd.Series) -> Floats:
+    numbers = numeric(values, "corr").to_numpy()
+    if (bad := ~(np.abs(numbers) <= 1)).any():
+        row = int(np.argmax(bad))
+        found = "missing" if np.isnan(numbers[row]) else f"{numbers[row]:g}"
+        raise InflumodelsError(
+            f"corr must be between -1 and 1, but in row {show(values.index[row])} it is {found}."
+        )
+    return np.asarray(numbers)
+
+
+def named_columns(sample: Sample, sd: Any) -> dict[int, str]:
+    """For the columns of [x y] whose s.d. is a column of the data, its name."""
+    return {
+        column: value
+        for name, value in ({} if sd is None else sd).items()
+        if isinstance(value, str)
+        for column in _columns_of(name, sample, "sd")
+    }
+
+
+def _variances(sample: Sample, exact: Any, sd: Any) -> Floats:
     """The error variances of [x y]: one each, or a line per row if any s.d. is per row."""
     names = [*sample.x_names, *sample.y_names]
     spreads: list[Any] = [1.0] * len(names)

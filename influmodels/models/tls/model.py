@@ -8,10 +8,11 @@ from influmodels._errors import warn
 from influmodels.algebra.basis import too_few_rows
 from influmodels.algebra.covariance import CovarianceType
 from influmodels.data import sample as samples
-from influmodels.models.tls.arguments import error_variances
+from influmodels.models.tls.arguments import cell_errors, named_columns
 from influmodels.models.tls.maths.errors_in_variables import ErrorsProblem
 from influmodels.models.tls.maths.tls import TotalLeastSquares
 from influmodels.models.tls.maths.york import York
+from influmodels.models.tls.new_rows import ErrorColumns
 from influmodels.models.tls.results import NARROW_MARGIN, FittedTLS, TLSResults
 from influmodels.results.regression import RegressionModel
 
@@ -32,6 +33,9 @@ class TLS(RegressionModel):
         1 if the s.d. are known in full rather than as ratios. By default it is estimated.
     weights, subset, missing
         As for `GLS`.
+    corr : float, str or array_like, optional
+        The correlation of the errors of the response and of the one predictor that has any:
+        a number, or per row a column name or an array.
     """
 
     _title = "Total least squares"
@@ -48,6 +52,7 @@ class TLS(RegressionModel):
         weights: Any = None,
         subset: Any = None,
         missing: str = "drop",
+        corr: Any = None,
     ) -> None:
         self._sample = samples.from_arrays(endog, exog, weights, subset, missing)
         self._require_one_response()
@@ -56,9 +61,12 @@ class TLS(RegressionModel):
             sample.x,
             sample.y[:, 0],
             sample.weights,
-            error_variances(sample, exact, sd),
+            cell_errors(sample, exact, sd, corr),
             [*sample.x_names, *sample.y_names],
             None if scale is None else positive("scale", scale),
+        )
+        self._error_columns = ErrorColumns(
+            named_columns(sample, sd), corr if isinstance(corr, str) else None
         )
 
     @classmethod
@@ -73,6 +81,7 @@ class TLS(RegressionModel):
         weights: Any = None,
         subset: Any = None,
         missing: str = "drop",
+        corr: Any = None,
     ) -> Self:
         """A linear fit with errors in the predictors too, from a formula.
 
@@ -81,12 +90,12 @@ class TLS(RegressionModel):
         formula : str
             Such as ``"y ~ x1 + x2"``.
         data : DataFrame
-        exact, sd, scale, weights, subset, missing
+        exact, sd, scale, weights, subset, missing, corr
             As for `TLS`.
         """
-        reserved = list(sd.values()) if isinstance(sd, Mapping) else []
+        reserved = [*(sd.values() if isinstance(sd, Mapping) else []), corr]
         sample = samples.from_formula(formula, data, weights, subset, missing, reserved=reserved)
-        return cls(None, sample, exact=exact, sd=sd, scale=scale)
+        return cls(None, sample, exact=exact, sd=sd, scale=scale, corr=corr)
 
     def fit(self, *, cov_type: str = "nonrobust", use_t: bool | None = None) -> TLSResults:
         """Estimate the coefficients.
@@ -103,13 +112,16 @@ class TLS(RegressionModel):
         n, k = problem.x.shape
         if n < k + (problem.scale is None):
             raise too_few_rows(n, k)
-        estimator = TotalLeastSquares(problem) if problem.variances.ndim == 1 else York(problem)
-        fitted = FittedTLS(*self._state(TLSResults), estimator, CovarianceType(cov_type), use_t)
+        estimator = (TotalLeastSquares if problem.errors.variances.ndim == 1 else York)(problem)
+        options = CovarianceType(cov_type), use_t
+        fitted = FittedTLS(*self._state(TLSResults), estimator, *options, read=self._error_columns)
         results = TLSResults(self, fitted)
         if estimator.margin < NARROW_MARGIN:
             warn(fitted.margin_note())
         if cov_type == "jackknife":
             results.cov_params()  # so that a row which the fit cannot lose is refused now
+            if note := fitted.jackknife_note():
+                warn(note)
         return results
 
 

@@ -1,7 +1,9 @@
 """The results of a fit with errors in the predictors."""
 
 from collections import Counter
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +14,23 @@ from influmodels.algebra.basis import spans_constant
 from influmodels.algebra.covariance import Covariance, jackknife_covariance
 from influmodels.engine.deletion import ALL, Deletions
 from influmodels.engine.overturn.screen import Screen
+from influmodels.models.tls.maths.cell_errors import normal
 from influmodels.models.tls.maths.errors_in_variables import ErrorsInVariables
 from influmodels.models.tls.maths.screen import ErrorsScreen
+from influmodels.models.tls.new_rows import ErrorColumns
 from influmodels.reporting.summary import Summary
 from influmodels.results.fitted_regression import FittedRegression
+from influmodels.results.prediction import Prediction, own_variances
 from influmodels.results.regression import RegressionResults
 
 # Under this margin `fit` warns; `summary` does so as soon as chance could account for it.
 NARROW_MARGIN = 0.02
 
 
+@dataclass(frozen=True, eq=False)
 class FittedTLS(FittedRegression):
     estimator: ErrorsInVariables
+    read: ErrorColumns = field(kw_only=True)
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -46,6 +53,14 @@ class FittedTLS(FittedRegression):
             "The problem is close to having no solution: in some direction the assumed errors "
             f"account for {1 - self.estimator.margin:.1%} of the predictors' spread, so the "
             "estimates are unstable and their errors unreliable."
+        )
+
+    def jackknife_note(self) -> str | None:
+        if self.kind.name != "jackknife" or self.estimator.exact_deletions(1):
+            return None
+        return (
+            "The jackknife is approximate: the rows are too many and too noisy to make sure that "
+            "each deletion reaches the minimum that a refit would."
         )
 
     def screen(self, target: int, tested: bool) -> Screen:
@@ -85,6 +100,32 @@ class TLSResults(RegressionResults):
         values, names = self._fitted.estimator.true_values(), self._fitted.estimator.problem.names
         return pd.DataFrame(values, index=self._fitted.sample.labels, columns=names)
 
+    def get_prediction(self, new: Any = None, *, weights: Any = None) -> Prediction:
+        """The fitted line with its confidence band, and prediction intervals.
+
+        An observation's interval is for a response seen beside these predictors, both with their
+        errors. It is NaN for new rows whose errors are unknown: where the s.d. or `corr` differ
+        by row, `new` must have the columns that they name.
+
+        Parameters
+        ----------
+        new : DataFrame or array_like, optional
+            As for `predict`.
+        weights : float, str or array_like, optional
+            What divides the error variances of the observations to predict. By default 1 for new
+            rows, and their own for the rows of the fit.
+        """
+        fitted, fit = self._fitted, self._fitted.estimator
+        (design, labels), errors = fitted.design_at(new), fit.problem.errors
+        if new is not None:
+            errors = fitted.read.errors_at(new, len(design), errors)
+        own = own_variances(fitted.sample, fit.noise, new, labels, weights)
+        of_mean = fitted.covariance.variances(design)
+        of_observation = of_mean + fit.scale * own * errors.along(normal(fit.params))
+        columns = design @ fit.params, np.sqrt(of_mean), np.sqrt(of_observation)
+        mean, se_mean, se_obs = (pd.Series(column, index=labels) for column in columns)
+        return Prediction(mean, se_mean, se_obs, fitted.test_df)
+
     def summary(self, alpha: float = 0.05) -> Summary:
         """The fit in tables, with confidence limits at level 1 − `alpha`."""
         facts = [*self._fitted.row_facts(), ("Df residuals", self.df_resid)]
@@ -94,6 +135,8 @@ class TLSResults(RegressionResults):
         notes = [self._assumption_note()]
         if self.cov_type == "nonrobust":
             notes.append("Standard errors are large-sample approximations.")
+        if note := self._fitted.jackknife_note():
+            notes.append(note)
         if shared := self._shared_variables():
             notes.append(
                 f"{listing(shared)} enters several columns, whose errors are taken as independent."
@@ -109,7 +152,7 @@ class TLSResults(RegressionResults):
 
     def _assumption_note(self) -> str:
         problem = self._fitted.estimator.problem
-        spreads = np.sqrt(np.atleast_2d(problem.variances))
+        spreads = np.sqrt(np.atleast_2d(problem.errors.variances))
         noisy = problem.noisy
         names = np.array(problem.names, dtype=object)
         sizes = [
@@ -118,6 +161,12 @@ class TLSResults(RegressionResults):
         ]
         ratio = " : ".join(size for size, used in zip(sizes, noisy, strict=True) if used)
         exact = f" Exact: {', '.join(names[~noisy])}." if not noisy.all() else ""
+        if (cross := problem.errors.covariances) is not None:
+            both = spreads[:, noisy].prod(axis=1)
+            corr = np.atleast_2d(cross).sum(axis=1) / np.where(both > 0, both, np.inf)
+            low, high = f"{corr.min():.3g}", f"{corr.max():.3g}"
+            size = low if low == high else f"{low} to {high} by row"
+            exact = f" Their correlation: {size}.{exact}"
         return (
             f"Assumed ratio of error s.d., {' : '.join(names[noisy])} = {ratio}.{exact} "
             "The fit depends on this ratio, and so on the units; set it with sd."

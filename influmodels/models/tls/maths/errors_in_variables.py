@@ -16,6 +16,7 @@ from influmodels._types import Bools, Floats, Ints
 from influmodels.algebra.basis import EPS, Basis, column_norms, full_rank_basis, too_few_rows
 from influmodels.algebra.noise import RowNoise
 from influmodels.engine.protocol import Estimator
+from influmodels.models.tls.maths.cell_errors import CellErrors, normal
 
 # The relative gap between singular values under which a solution is rounding noise.
 NO_SOLUTION = 1e-10
@@ -26,14 +27,14 @@ class ErrorsProblem:
     x: Floats
     y: Floats  # n
     weights: Floats | None
-    variances: Floats  # of [x y], zero where exact: k + 1 of them, or a line for each row
+    errors: CellErrors
     names: Sequence[str]  # of [x y]
     scale: float | None = None
 
     @property
     def noisy(self) -> Bools:
         """Which columns of [x y] have an error in some row."""
-        return np.asarray(np.atleast_2d(self.variances).any(axis=0))
+        return np.asarray(np.atleast_2d(self.errors.variances).any(axis=0))
 
     def take(self, keep: Ints) -> "ErrorsProblem":
         return replace(
@@ -41,7 +42,7 @@ class ErrorsProblem:
             x=self.x[keep],
             y=self.y[keep],
             weights=None if self.weights is None else self.weights[keep],
-            variances=self.variances if self.variances.ndim == 1 else self.variances[keep],
+            errors=self.errors.take(keep),
         )
 
 
@@ -64,10 +65,14 @@ class ErrorsInVariables(Estimator):
         return type(self)(self.problem.take(keep))
 
     def simulate(self, rng: np.random.Generator) -> Self:
+        return type(self)(self.drawn(rng))
+
+    def drawn(self, rng: np.random.Generator) -> ErrorsProblem:
+        """The problem with new normal errors about the fitted true values."""
         true = self.true_values()
-        spread = np.sqrt(self.scale * self.problem.variances)
-        seen = true + self.noise.colour(spread * rng.standard_normal(true.shape))
-        return type(self)(replace(self.problem, x=seen[:, :-1], y=seen[:, -1]))
+        errors = np.sqrt(self.scale) * self.problem.errors.colour(rng.standard_normal(true.shape))
+        seen = true + self.noise.colour(errors)
+        return replace(self.problem, x=seen[:, :-1], y=seen[:, -1])
 
     @cached_property
     def resid(self) -> Floats:
@@ -77,7 +82,7 @@ class ErrorsInVariables(Estimator):
     @cached_property
     def resid_variance(self) -> Floats:
         """v'Ωv: one number, or one for each row."""
-        return np.asarray(self.problem.variances @ np.append(self.params, -1.0) ** 2)
+        return self.problem.errors.along(normal(self.params))
 
     @cached_property
     def chi2(self) -> float:
@@ -90,7 +95,7 @@ class ErrorsInVariables(Estimator):
 
     def true_values(self) -> Floats:
         """The points on the fitted plane that lie nearest the rows of [x y]."""
-        pull = self.problem.variances * np.append(self.params, -1.0)
+        pull = self.problem.errors.times(normal(self.params))
         corrections = (self.resid / self.resid_variance)[:, None] * pull
         return np.asarray(np.column_stack([self.problem.x, self.problem.y]) + corrections)
 

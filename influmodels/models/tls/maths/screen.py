@@ -7,7 +7,9 @@ from influmodels._types import Bools, Floats, Ints
 from influmodels.algebra.basis import full_rank_basis
 from influmodels.engine.overturn.screen import Screen, Screened, Slopes, guarded_inverse, kept_mask
 from influmodels.engine.protocol import CANCELLATION, Status, outer_sums
+from influmodels.models.tls.maths.cell_errors import normal
 from influmodels.models.tls.maths.errors_in_variables import ErrorsInVariables
+from influmodels.models.tls.maths.york import York
 
 
 class ErrorsScreen(Screen):
@@ -15,18 +17,22 @@ class ErrorsScreen(Screen):
 
     def __init__(self, estimator: ErrorsInVariables, target: int, covariance: str | None) -> None:
         self.estimator, self.target, self.covariance = estimator, target, covariance
-        self.basis, self.variances = estimator.basis, estimator.problem.variances
+        self.basis, self.errors = estimator.basis, estimator.problem.errors
         self.q, self.direction = self.basis.q, self.basis.to_coef[target]
         self.n, self.k = self.q.shape
         self.resid = estimator.noise.whiten(estimator.resid[:, None])[:, 0]
         self.spread = float(np.linalg.norm(self.direction) * np.linalg.norm(self.resid))
-        self.per_row = self.variances.ndim == 2
+        self.per_row = isinstance(estimator, York)
         self.fewest_rows = self.k + 1
         self.refit_cost = 1.2e6 + self.n * self.k * (70 + self.k)
         if self.per_row:
-            self.refit_cost *= 4 * (self.k + 1)
+            self.refit_cost *= self.k + 1
         if covariance == "jackknife":
             self.refit_cost = 2 * self.refit_cost + self.n * self._downdate_cost(1)
+
+    @property
+    def exact(self) -> bool:  # type: ignore[override]
+        return self.estimator.exact_deletions(1)
 
     def cost(self, size: int) -> float:
         work = self._downdate_cost(size)
@@ -89,10 +95,12 @@ class ErrorsScreen(Screen):
 
     @property
     def _row_variances(self) -> Floats:
-        return np.broadcast_to(self.variances, (self.n, self.k + 1))
+        return np.broadcast_to(self.errors.variances, (self.n, self.k + 1))
 
     def _downdate_cost(self, size: int) -> float:
-        newton = (self.n + 20 * size) * (100 + 10 * self.k) if self.per_row else 0
+        newton = 0.0
+        if isinstance(self.estimator, York):
+            newton = (self.n + 20 * size) * (100 + 10 * self.k) + self.estimator.search_cost(size)
         return 2000 + self.k**2 * (170 + self.k) + size * self.k * (10 + self.k / 6) + newton
 
     def _changes(self, rows: Ints) -> tuple[Floats, Bools]:
@@ -103,10 +111,11 @@ class ErrorsScreen(Screen):
 
     def _by_row(self, change: Floats) -> tuple[Floats, Floats, Floats]:
         """Sets × rows: standardised residuals, their s.d., and the steps to the true values."""
-        params, variances = self.estimator.params - change, self._row_variances
-        spread = np.sqrt(params**2 @ variances[:, :-1].T + variances[:, -1])
+        planes = normal(self.estimator.params - change)
+        spread = np.sqrt(self.errors.along(planes)).reshape(len(planes), -1)
         resid = (self.resid + change @ self.basis.from_coef.T @ self.q.T) / spread
-        pull = variances[:, :-1] @ (params[:, :, None] * self.basis.to_coef)
+        spread = np.broadcast_to(spread, resid.shape)
+        pull = self.errors.times(planes[:, None, :])[:, :, :-1] @ self.basis.to_coef
         return resid, spread, (resid / spread)[:, :, None] * pull
 
     def _scale(self, chi2: Floats, size: int) -> Floats | float:
@@ -124,8 +133,8 @@ class ErrorsScreen(Screen):
     def _gleser(self, rows: Ints, change: Floats) -> tuple[Floats, Bools]:
         """`TotalLeastSquares.unit_covariance` from downdated moments."""
         params, to_coef, deleted = self.estimator.params - change, self.basis.to_coef, self.q[rows]
-        errors, moved = self.variances[:-1], change @ self.basis.from_coef.T
-        resid_variance = params**2 @ errors + self.variances[-1]
+        errors, moved = self.errors.variances[:-1], change @ self.basis.from_coef.T
+        resid_variance = self.errors.along(normal(params))
         total = self.resid @ self.resid + moved @ (2 * self.resid @ self.q) + (moved**2).sum(axis=1)
         lost = ((self.resid[rows] + np.einsum("bsk,bk->bs", deleted, moved)) ** 2).sum(axis=1)
         chi2 = (total - lost) / resid_variance
@@ -134,7 +143,8 @@ class ErrorsScreen(Screen):
         inverse, doubtful = guarded_inverse(signal)
         lever = inverse @ self.direction
         raw = lever @ to_coef.T
-        in_plane = raw**2 @ errors - ((raw * params) @ errors) ** 2 / resid_variance
+        pull = self.errors.times(normal(params))[:, :-1]
+        in_plane = raw**2 @ errors - (raw * pull).sum(axis=1) ** 2 / resid_variance
         scale, left = self._scale(chi2, rows.shape[1]), self.n - rows.shape[1]
         variance = scale * resid_variance * (lever @ self.direction + left * scale * in_plane)
         return variance, doubtful | (lost > (1 - CANCELLATION) * total)

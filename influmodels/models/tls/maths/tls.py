@@ -10,6 +10,7 @@ from influmodels.algebra.basis import full_rank_basis
 from influmodels.engine.jet import Jet, concatenate, eigenpairs
 from influmodels.engine.moments import MomentEstimator
 from influmodels.engine.protocol import Deleted, cancels, flagged, outer_sums
+from influmodels.models.tls.maths.cell_errors import normal
 from influmodels.models.tls.maths.errors_in_variables import (
     NO_SOLUTION,
     ErrorsInVariables,
@@ -30,11 +31,17 @@ class TotalLeastSquares(ErrorsInVariables, MomentEstimator):
     def __init__(self, problem: ErrorsProblem) -> None:
         super().__init__(problem)
         data = np.column_stack([problem.x, problem.y])
-        exact = problem.variances == 0
+        variances, cross = problem.errors.variances, problem.errors.covariances
+        exact = variances == 0
         self._order = np.argsort(np.concatenate([np.flatnonzero(exact), np.flatnonzero(~exact)]))
         self._n_exact = int(exact.sum())
-        self._sd = np.sqrt(problem.variances[~exact])
-        self._noisy = data[:, ~exact] / self._sd
+        # The noisy columns times this have independent errors of unit variance.
+        self._whitening = np.diag(variances[~exact] ** -0.5)
+        if cross is not None:
+            slopes = cross[~exact[:-1]] / variances[~exact][:-1]
+            own = variances[-1] - slopes @ cross[~exact[:-1]]
+            self._whitening[:, -1] = -normal(slopes) / np.sqrt(own)
+        self._noisy = data[:, ~exact] @ self._whitening
         names = [name for name, is_exact in zip(problem.names, exact, strict=True) if is_exact]
         exact_basis = full_rank_basis(data[:, exact], self.noise, names)
         self._to_exact = exact_basis.to_coef
@@ -47,7 +54,7 @@ class TotalLeastSquares(ErrorsInVariables, MomentEstimator):
         with np.errstate(all="ignore"):
             unmoved = Jet(np.zeros((self._n_exact, len(least))))
             self.params = self._coefficients(Jet(least), unmoved).value
-        errors = self.basis.to_coef * np.sqrt(problem.variances[:-1, None])
+        errors = self.basis.to_coef * np.sqrt(variances[:-1, None])
         self._error_moments = errors.T @ errors
         self._signal = np.eye(self.min_rows) - self._singular[-1] ** 2 * self._error_moments
         self.margin = float(np.linalg.eigvalsh(self._signal)[0])
@@ -56,7 +63,7 @@ class TotalLeastSquares(ErrorsInVariables, MomentEstimator):
 
     def unit_covariance(self) -> Floats:
         """Gleser's (1981) large-sample covariance, with moments in place of their limits."""
-        pull = self.basis.to_coef.T @ (self.problem.variances[:-1] * self.params)
+        pull = self.basis.to_coef.T @ self.problem.errors.times(normal(self.params))[:-1]
         in_plane = self._error_moments - np.outer(pull, pull) / self.resid_variance
         inverse = np.linalg.inv(self._signal)
         extra = self.n * np.nan_to_num(self.scale) * inverse @ in_plane @ inverse
@@ -96,10 +103,10 @@ class TotalLeastSquares(ErrorsInVariables, MomentEstimator):
         return reduced * np.outer(self._singular, self._singular), on_exact
 
     def _coefficients(self, least: Jet, on_exact: Jet) -> Jet:
-        normal = self._right @ least
+        white = self._right @ least
         through = self._to_exact @ (on_exact @ (least * self._singular[:, None]))
-        exact = -(self._on_exact @ normal + through)
-        plane = concatenate(exact[:, 0], normal[:, 0] * (1 / self._sd))[self._order]
+        exact = -(self._on_exact @ white + through)
+        plane = concatenate(exact[:, 0], (self._whitening @ white)[:, 0])[self._order]
         return -plane[:-1] * plane[-1:] ** -1.0
 
 

@@ -1,19 +1,20 @@
 """York's (1966) fit: errors in variables with an s.d. for every cell, for any number of predictors.
 
 The criterion Σ e²/τ, with e = y − xβ and τ = v'Ωᵤv, is no function of fixed moments. So a
-deletion is a Newton iteration from the full fit, and derivatives come from the score equation.
+deletion is a minimisation of its own, and derivatives come from the score equation.
 """
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from influmodels._errors import InflumodelsError
 from influmodels._types import Floats, Ints
 from influmodels.algebra.basis import typical_row
 from influmodels.engine.jet import Jet, present
 from influmodels.engine.protocol import Deleted, Hessian, Scheme, cancels, flagged
+from influmodels.models.tls.maths.cell_errors import normal
 from influmodels.models.tls.maths.errors_in_variables import (
     NO_SOLUTION,
     ErrorsInVariables,
@@ -21,17 +22,22 @@ from influmodels.models.tls.maths.errors_in_variables import (
     no_solution,
     unit_columns,
 )
-from influmodels.models.tls.maths.tls import TotalLeastSquares
 from influmodels.models.tls.maths.york_criterion import Criterion
-from influmodels.models.tls.maths.york_deletion import WarmStart
-from influmodels.models.tls.maths.york_probes import probe_planes
+from influmodels.models.tls.maths.york_deletion import YorkDeletions
+from influmodels.models.tls.maths.york_search import lowest_minimum, search_cost
+from influmodels.models.tls.maths.york_uniqueness import Uniqueness
 
-# Beyond this relative change of some row's τ, a deletion may have reached another minimum.
-_FAR = 0.5
+# What the searches for a table of single rows may cost, in about nanoseconds. A simulated limit
+# needs hundreds of tables, and only a quantile of their largest entries.
+_TABLE_BUDGET, _SIMULATED_BUDGET = 1e10, 3e6
+# From this many rows on, a proof that the first start found the lowest minimum saves time.
+_MANY_ROWS = 200
 
 
 class York(ErrorsInVariables):
-    def __init__(self, problem: ErrorsProblem) -> None:
+    iterative = True
+
+    def __init__(self, problem: ErrorsProblem, budget: float = _TABLE_BUDGET) -> None:
         super().__init__(problem)
         k, constant = self.min_rows, self.basis.constant
         data = np.column_stack([problem.x, problem.y])
@@ -43,16 +49,17 @@ class York(ErrorsInVariables):
             self._to_params[constant] -= centre[:-1] / data[0, constant]
             self._offset[constant] = centre[-1] / data[0, constant]
         weights = np.ones(self.n) if problem.weights is None else problem.weights
-        self._criterion = Criterion(data - centre, problem.variances / weights[:, None])
-        probes = probe_planes(self._criterion)
-        with np.errstate(all="ignore"):
-            lowest = np.argsort(self._criterion.terms(probes).sum(axis=0))[:2]
-        minima = self._criterion.minima([*self._starts(), *probes[lowest]])
-        self._beta, self._rivals = minima[0], np.vstack([minima[1:], probes])
-        self.params = self._to_params @ self._beta + self._offset
-        self._curvature, self.margin = self._criterion.curvature(self._beta)
+        self._criterion = Criterion(data - centre, problem.errors.over(weights))
+        self._beta = self._minimum()
+        (self._curvature,), (margin,) = self._criterion.curvature(self._beta[None])
+        self.margin = float(margin)
         if not self.margin > NO_SOLUTION:
             raise no_solution()
+        self.params = self._to_params @ self._beta + self._offset
+        self._deletions = YorkDeletions(self._criterion, self._beta, self._curvature, budget)
+
+    def simulate(self, rng: np.random.Generator) -> Self:
+        return type(self)(self.drawn(rng), _SIMULATED_BUDGET)
 
     def unit_covariance(self) -> Floats:
         """York's errors: weighted least squares at the fitted true values."""
@@ -66,14 +73,21 @@ class York(ErrorsInVariables):
     def floats_per_set(self, size: int) -> int:
         return 4 * (self.min_rows + 1) * (self.min_rows + 1 + size)
 
+    def exact_deletions(self, size: int) -> bool:
+        return self._deletions.thorough
+
+    def search_cost(self, size: int) -> float:
+        """About the nanoseconds that a set of this size takes on average, beyond a warm start."""
+        searched = self._deletions.thorough * self._deletions.unproved_share(size)
+        return searched * search_cost(self._criterion)
+
     def downdate(self, rows: Ints, with_change: bool) -> Deleted:
-        fragile = cancels(self._unit_rows[rows])
-        beta = np.tile(self._beta, (len(rows), 1))
-        beta[~fragile] = self._warm_start.without(rows[~fragile])
-        fragile |= ~(self._warm_start.variance_change(beta) < _FAR)
-        fragile[~fragile] = self._warm_start.has_rival(rows[~fragile], beta[~fragile])
+        fragile = cancels(self.basis.q[rows])
+        beta, exact = np.tile(self._beta, (len(rows), 1)), np.ones(len(rows), dtype=bool)
+        found = self._deletions.without(rows[~fragile])
+        beta[~fragile], exact[~fragile] = found.beta, found.exact
         outcome = self.compare(beta @ self._to_params.T + self._offset)
-        return replace(outcome, status=flagged(fragile))
+        return replace(outcome, status=flagged(fragile | np.isnan(beta).any(axis=1)), exact=exact)
 
     def gradient(self, scheme: Scheme, target: int | None = None) -> Floats:
         gradient = self._row_moves(scheme) @ self._to_params.T
@@ -108,13 +122,16 @@ class York(ErrorsInVariables):
         self, beta: Jet, scheme: Scheme, rows: Ints | slice = slice(None), weight: Jet | None = None
     ) -> Jet:
         """Each row's term of the score equation, as a function of β and of the row's weight."""
-        data, variances = Jet(self._criterion.data[rows]), self._criterion.variances[rows]
+        data, errors = Jet(self._criterion.data[rows]), self._criterion.errors.take(rows)
+        variances, cross = errors.variances, errors.covariances
         if weight is not None and scheme == "scale":
             raw = np.column_stack([self.problem.x, self.problem.y])
             data = data + (weight - 1.0) * np.where(variances > 0, raw, 0.0)
         pull = beta * variances[..., :-1]
-        resid = data[-1] - (data[:-1] * beta).sum(-1)
-        ratio = (resid * ((pull * beta).sum(-1) + variances[..., -1]) ** -1.0)[None]
+        spread = (pull * beta).sum(-1) + variances[..., -1]
+        if cross is not None:
+            pull, spread = pull - cross, spread - (beta * cross).sum(-1) * 2.0
+        ratio = ((data[-1] - (data[:-1] * beta).sum(-1)) * spread**-1.0)[None]
         scores = ratio * (data[:-1] + ratio * pull)
         return scores if weight is None or scheme == "scale" else scores * weight
 
@@ -122,10 +139,6 @@ class York(ErrorsInVariables):
         one = np.ones((self.n, 1))
         pushes = present(self._scores(Jet(self._beta), scheme, weight=Jet(one, one)).a)
         return np.asarray(np.linalg.solve(self._curvature, pushes.T).T)
-
-    @cached_property
-    def _warm_start(self) -> WarmStart:
-        return WarmStart(self._criterion, self._beta, self._curvature, self._rivals)
 
     @cached_property
     def _weight_moves(self) -> Floats:
@@ -143,25 +156,15 @@ class York(ErrorsInVariables):
 
     @cached_property
     def _unit_rows(self) -> Floats:
-        spread = np.sqrt(self._criterion.variances @ np.append(self._beta, -1.0) ** 2)[:, None]
+        spread = np.sqrt(self._criterion.errors.along(normal(self._beta)))[:, None]
         q = np.linalg.qr(self._criterion.data[:, :-1] / spread)[0]
         resid = self.resid[:, None] / spread
         return np.hstack([q, unit_columns(resid - q @ (q.T @ resid))])
 
-    def _starts(self) -> list[Floats]:
-        """The criterion can have several minima: start from fits that blame each variable."""
-        data, variances = self._criterion.data, self._criterion.variances
-        typical = variances.mean(axis=0)
-        noisy = np.flatnonzero(typical)
-        starts = []
-        for assumed in (typical, *(np.eye(len(typical))[noisy])):
-            own = variances @ np.divide(assumed > 0, typical, where=typical > 0, out=0 * typical)
-            for weights in (None, 1 / (own + 1e-3)):
-                simpler = ErrorsProblem(
-                    data[:, :-1], data[:, -1], weights, assumed, self.problem.names
-                )
-                try:
-                    starts.append(TotalLeastSquares(simpler).params)
-                except InflumodelsError:
-                    continue
-        return starts
+    def _minimum(self) -> Floats:
+        every = np.ones((1, self.n), dtype=bool)
+        if self.n >= _MANY_ROWS:
+            (beta,) = lowest_minimum(self._criterion, every, first_only=True).beta
+            if Uniqueness(self._criterion, beta).radius(np.empty((1, 0), dtype=int))[0] >= 0:
+                return np.asarray(beta)
+        return np.asarray(lowest_minimum(self._criterion, every).beta[0])
