@@ -39,6 +39,11 @@ def summarise(analysis: Analysis) -> tuple[Summary, int | None]:
     tables = [table] if len(leading) else []
     notes = [analysis.fitted.distance_meaning, cut_off.note, *analysis.fitted.influence_notes()]
     notes += analysis.fitted.doubts()
+    if "exact" in frame and (marked := np.count_nonzero(~frame["exact"])):
+        notes.append(
+            f"{marked:,} of the {len(frame):,} distances are approximate: they are not known to "
+            "equal a refit. The column exact of summary_frame() marks them."
+        )
     if (status == Status.SWAPPED).any():
         notes.append(
             f"Deleting {_named(analysis, np.flatnonzero(status == Status.SWAPPED), 'or')} swaps "
@@ -86,7 +91,8 @@ def _verdict(
 
 def _largest_effect(analysis: Analysis, units: Ints) -> tuple[int, str]:
     """The parameter that a deletion moves most, and a clause that says how."""
-    estimator, found = analysis.estimator, analysis.deletions.evaluate(units[None], ALL)
+    estimator = analysis.estimator
+    found = analysis.deletions.evaluate(units[None], ALL, exact=True)
     change = np.abs(found.change[0])
     size, unit = analysis.fitted.change_sizes(change)
     j = int(np.argmax(np.nan_to_num(size)))
