@@ -55,13 +55,19 @@ class Encoder:
             self._training = {key: self._prepare(key, column) for key, column in training.items()}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_design"}
+        return {key: value for key, value in vars(self).items() if key != "_learned"}
 
     def design(self, *, sum_to_zero: bool = False) -> Floats:
         """The design of the training rows."""
         with self.formula.explained():
             info = sum_coded(self._design) if sum_to_zero else self._design
             return self._build(info, {**self._training, "C": fast_factor}, len(self._labels))
+
+    def offsets(self) -> Floats:
+        """A column for each offset() term, on the training rows."""
+        with self.formula.explained():
+            data = {**self._training, "C": fast_factor}
+            return self._build(self._learned[1], data, len(self._labels))
 
     def responses(self) -> tuple[Floats, list[str]]:
         with self.formula.explained():
@@ -71,18 +77,19 @@ class Encoder:
             values[:, j] = column
         return values, [name for name, _ in found]
 
-    def encode(self, frame: pd.DataFrame) -> Floats:
-        """The design of new rows; a row with a missing cell is all NaN."""
+    def encode(self, frame: pd.DataFrame, *, offsets: bool = False) -> Floats:
+        """The design, or the offsets, of new rows; a row with a missing cell is all NaN."""
         columns = self.formula.gather_new(frame)
         complete = np.ones(len(frame), dtype=bool)
         for column in columns.values():
             complete &= ~missing_cells(column)
         with self.formula.explained():
-            design = np.full((len(frame), len(self._design.column_names)), np.nan)
+            info = self._learned[offsets]
+            design = np.full((len(frame), len(info.column_names)), np.nan)
             if complete.any():
                 kept = take_rows(columns, complete)
-                design[complete] = self._build_new(kept, int(complete.sum()))
-        if self._depends_on_other_rows:
+                design[complete] = self._build_new(info, kept, int(complete.sum()))
+        if not offsets and self._depends_on_other_rows:
             warn(
                 f"{listing(self._depends_on_other_rows)} depends on the other rows, so it is "
                 "computed afresh for the new data. Use center() or standardize(), which remember "
@@ -90,9 +97,9 @@ class Encoder:
             )
         return design
 
-    def _build_new(self, columns: Columns, rows: int) -> Floats:
+    def _build_new(self, info: Any, columns: Columns, rows: int) -> Floats:
         data = {key: self._prepare_new(key, column) for key, column in columns.items()}
-        return self._build(self._design, data, rows)
+        return self._build(info, data, rows)
 
     @cached_property
     def _depends_on_other_rows(self) -> list[str]:
@@ -100,10 +107,12 @@ class Encoder:
         if all(code in self._training for code in self.formula.factors):
             return []
         few = np.unique(np.linspace(0, len(self._labels) - 1, 3).astype(int))
-        names, expected = self.column_names(), self.design()[few]
+        names = [*self.column_names(), *map(self.formula.name, self.formula.offsets)]
+        expected = np.hstack([self.design()[few], self.offsets()[few]])
         try:
             with self.formula.explained():
-                found = self._build_new(take_rows(self._training, few), len(few))
+                rows = take_rows(self._training, few)
+                found = np.hstack([self._build_new(info, rows, len(few)) for info in self._learned])
         except InflumodelsError:
             return [self.formula.text]
         return list(compress(names, ~np.isclose(found, expected, 1e-9, 0.0).all(axis=0)))
@@ -126,13 +135,19 @@ class Encoder:
             found.append(Term(self.formula.name(term.name()), columns, factors, variables))
         return found
 
-    @cached_property
+    @property
     def _design(self) -> Any:
+        return self._learned[0]
+
+    @cached_property
+    def _learned(self) -> list[Any]:
+        """patsy's descriptions of the design and of the offsets."""
         formula = self.formula
         terms = [patsy.Term([Factor(code) for code in term]) for term in formula.terms]
+        parts = [terms, [patsy.Term([Factor(code)]) for code in formula.offsets]]
         data = {**self._training, "C": fast_factor}
         scope = patsy.EvalEnvironment([{"incidence": self._network}, formula.scope])
-        design = patsy.design_matrix_builders([terms], lambda: iter([data]), scope, _KEEP_MISSING)
+        design = patsy.design_matrix_builders(parts, lambda: iter([data]), scope, _KEEP_MISSING)
         for factor, info in design[0].factor_infos.items():
             if info.type != "categorical":
                 continue
@@ -141,7 +156,7 @@ class Encoder:
             dates = is_dates(pd.Series(info.categories[:1], dtype=object))
             if dates and not syntax.is_call(factor.code, "C"):
                 raise refuse_dates(formula.name(factor.code))
-        return design[0]
+        return list(design)
 
     def _prepare(self, key: str, column: Any) -> Any:
         if not isinstance(column, pd.Series):
@@ -184,12 +199,9 @@ class Encoder:
         width = len(info.column_names)
         what = f"A design of {rows:,} rows and {width:,} columns"
         require_memory(32 * rows * width, what, FEWER_COLUMNS)
-        numbers = all(f.type == "numerical" for f in info.factor_infos.values())
-        alone = all(len(term) <= 1 for term in self.formula.terms)
-        if (
-            numbers
-            and alone
-            and all(isinstance(data.get(f), pd.Series) for f in self.formula.factors)
+        if all(len(term.factors) <= 1 for term in info.terms) and all(
+            kind.type == "numerical" and isinstance(data.get(factor.code), pd.Series)
+            for factor, kind in info.factor_infos.items()
         ):
             # Plain columns need only be copied, which is much faster than patsy's loop.
             design = np.empty((rows, width), order="F")

@@ -45,8 +45,9 @@ class Formula:
         self.scope = PortableScope()
         self._outside: Columns = {}
         with self.explained():
-            self.responses, self.terms = self._parse(frame, reserved)
-            self.factors = list(dict.fromkeys(code for term in self.terms for code in term))
+            self.responses, terms = self._parse(frame, reserved)
+            self.factors = list(dict.fromkeys(code for term in terms for code in term))
+            self.terms, self.offsets = self._split_offsets(terms)
             codes = [*self.responses, *self.factors, *self.aliases.derived.values()]
             self.labels = {key for code in codes for key in syntax.read_as_labels(code)}
             for code in codes:
@@ -128,6 +129,16 @@ class Formula:
         if not terms:
             raise InflumodelsError(f"The formula {self.text!r} has no terms.")
         return [syntax.hoist_row_aware(code, self.aliases) for code in responses], terms
+
+    def _split_offsets(self, terms: list[list[str]]) -> tuple[list[list[str]], list[str]]:
+        offsets = [code for code in self.factors if syntax.is_call(code, "offset")]
+        if offsets and self.one_sided:
+            raise InflumodelsError("offset() belongs in a regression, which has a response.")
+        if any(len(term) > 1 and code in term for code in offsets for term in terms):
+            raise InflumodelsError(
+                "offset() has no coefficient, so it cannot be in an interaction."
+            )
+        return [term for term in terms if not (term and term[0] in offsets)], offsets
 
     def _capture(self, code: str, frame: pd.DataFrame, scope: Mapping[str, Any]) -> None:
         """Keep the caller's variables that `code` uses, the per-row ones apart."""

@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
+from influmodels.data.r_functions import offset
+
 _DEFAULTS: dict[str, Any] = {
     "np": np,
     "pd": pd,
+    "offset": offset,
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
 }

@@ -34,6 +34,11 @@ class Sample:
     n_missing: int = 0
     n_zero_weight: int = 0
     encoder: Encoder | None = None
+    offset: Floats | None = None  # the sum of the formula's offset() terms; `y` is not shifted
+
+    @property
+    def y_less_offset(self) -> Floats:
+        return self.y if self.offset is None else self.y - self.offset[:, None]
 
     @property
     def formula(self) -> str | None:
@@ -45,6 +50,7 @@ class Sample:
             x=self.x[keep],
             y=self.y[keep],
             weights=None if self.weights is None else self.weights[keep],
+            offset=None if self.offset is None else self.offset[keep],
             labels=self.labels[keep],
             rows=self.rows[keep],
         )
@@ -56,17 +62,31 @@ class Sample:
     def encode(self, new: Any) -> tuple[Floats, pd.Index]:
         """The design and the labels of new rows."""
         if self.encoder is not None:
-            if isinstance(new, pd.Series):
-                new = new.to_frame() if new.name in self.source else new.to_frame().T
-            if isinstance(new, Mapping) and not any(np.ndim(cell) for cell in new.values()):
-                new = {name: [cell] for name, cell in new.items()}
-            frame = as_frame(new, "The new data")
+            frame = self._new_variables(new)
             design = self.encoder.encode(frame)
         else:
             frame = self._new_columns(new)
             design = _to_matrix(frame, self.x_names)
         _refuse_infinite(design, self.x_names, frame.index)
         return design, frame.index
+
+    def offset_at(self, new: Any = None) -> Floats:
+        """The formula's offset, as a column, at new rows or the fit's own; zero if it has none."""
+        if self.offset is None or self.encoder is None or not self.encoder.formula.offsets:
+            return np.zeros((1, 1))
+        if new is None:
+            return self.offset[:, None]
+        frame = self._new_variables(new)
+        offset = self.encoder.encode(frame, offsets=True).sum(axis=1, keepdims=True)
+        _refuse_infinite(offset, ["offset"], frame.index)
+        return np.asarray(offset)
+
+    def _new_variables(self, new: Any) -> pd.DataFrame:
+        if isinstance(new, pd.Series):
+            new = new.to_frame() if new.name in self.source else new.to_frame().T
+        if isinstance(new, Mapping) and not any(np.ndim(cell) for cell in new.values()):
+            new = {name: [cell] for name, cell in new.items()}
+        return as_frame(new, "The new data")
 
     def _new_columns(self, new: Any) -> pd.DataFrame:
         frame = _table(new, "The new data")
@@ -109,7 +129,8 @@ def from_formula(
         columns = columns if keep.all() else take_rows(columns, keep)
         encoder = Encoder(parsed, columns, rows.labels)
         x, (y, y_names), x_names = encoder.design(), encoder.responses(), encoder.column_names()
-        gaps = {**_gaps(y, y_names), **_gaps(x, x_names)}
+        offsets, offset_names = encoder.offsets(), [parsed.name(code) for code in parsed.offsets]
+        gaps = {**_gaps(y, y_names), **_gaps(x, x_names), **_gaps(offsets, offset_names)}
         if not gaps:
             break
         name, where = next(iter(gaps.items()))
@@ -119,7 +140,9 @@ def from_formula(
             warn(
                 f"{name!r} is undefined in row {listing(rows.labels[where])}: left out as missing."
             )
-    return rows.sample(x, y, x_names, y_names, encoder.terms(), encoder)
+    sample = rows.sample(x, y, x_names, y_names, encoder.terms(), encoder)
+    _check_columns(offsets, offset_names, sample.labels)
+    return replace(sample, offset=offsets.sum(axis=1)) if offset_names else sample
 
 
 def from_arrays(endog: Any, exog: Any, weights: Any, subset: Any, missing: str) -> Sample:
@@ -212,13 +235,8 @@ class _Selection:
         encoder: Encoder | None,
     ) -> Sample:
         labels = self.labels
-        for matrix, names in ((y, y_names), (x, x_names)):
-            _refuse_infinite(matrix, names, labels)
-            for name, column in zip(names, matrix.T, strict=True):
-                magnitude(f"Column {name!r}", max(column.max(), -column.min()))
-            if repeated := [name for name, count in Counter(names).items() if count > 1]:
-                raise InflumodelsError(f"More than one column is named {listing(repeated)}.")
-            matrix.flags.writeable = False
+        _check_columns(y, y_names, labels)
+        _check_columns(x, x_names, labels)
         if not x_names:
             raise InflumodelsError("The model has no columns to fit.")
         counts = self.n_missing, self.n_zero_weight
@@ -282,6 +300,15 @@ def _to_matrix(frame: pd.DataFrame, names: list[str]) -> Floats:
 def _gaps(matrix: Floats, names: list[str]) -> dict[str, Bools]:
     gaps = np.isnan(matrix)
     return {names[j]: gaps[:, j] for j in np.flatnonzero(gaps.any(axis=0))}
+
+
+def _check_columns(matrix: Floats, names: list[str], labels: pd.Index) -> None:
+    _refuse_infinite(matrix, names, labels)
+    for name, column in zip(names, matrix.T, strict=True):
+        magnitude(f"Column {name!r}", max(column.max(), -column.min()))
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InflumodelsError(f"More than one column is named {listing(repeated)}.")
+    matrix.flags.writeable = False
 
 
 def _refuse_infinite(matrix: Floats, names: list[str], labels: pd.Index) -> None:

@@ -28,7 +28,7 @@ _ROW_AWARE = {
     *("fillna", "ffill", "bfill", "interpolate", "nan_to_num"),
     *("isna", "isnull", "notna", "notnull", "isnan"),
 }
-_ENCODERS = {"C", "incidence", "center", "standardize", "scale", "bs", "cr", "cc", "te"}
+_ENCODERS = {"C", "incidence", "center", "standardize", "scale", "bs", "cr", "cc", "te", "offset"}
 _BITWISE = ast.BitAnd | ast.BitOr | ast.LShift | ast.RShift
 _TEXT_METHODS = {"str", "dt", "cat", "isin", "map", "astype"}
 

@@ -81,7 +81,7 @@ class FittedRegression(Fitted):
         return design @ self.coef
 
     def fitted_values(self) -> Floats:
-        return self.sample.x @ self.coef
+        return np.asarray(self.sample.x @ self.coef + self.sample.offset_at())
 
     def residuals(self) -> Floats:
         return np.asarray(self.sample.y - self.fitted_values())

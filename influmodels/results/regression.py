@@ -83,7 +83,7 @@ class RegressionResults(Results):
 
     @property
     def fittedvalues(self) -> Any:
-        """The design times the estimates."""
+        """The design times the estimates, plus any offset."""
         return self._fitted.by_row(self._fitted.fitted_values(), self._fitted.sample.labels)
 
     @property
@@ -115,7 +115,8 @@ class RegressionResults(Results):
             NaN for a row with a missing value.
         """
         design, labels = self._fitted.design_at(new)
-        return self._fitted.by_row(self._fitted.mean_at(design), labels)
+        mean = self._fitted.mean_at(design) + self._fitted.sample.offset_at(new)
+        return self._fitted.by_row(mean, labels)
 
     def t_test(self, hypothesis: Any, *, use_t: bool | None = None) -> ContrastTest:
         """Test each line of a linear hypothesis.

@@ -35,7 +35,7 @@ class LinearModel(RegressionModel):
         responses = sample.y_names if self._multivariate else None
         self._problem = LinearProblem(
             sample.x,
-            sample.y,
+            sample.y_less_offset,
             RowNoise.combine(sample.weights, sigma),
             sample.x_names,
             sample.y_names,

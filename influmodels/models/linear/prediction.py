@@ -16,6 +16,7 @@ def predict_with_errors(fitted: FittedLinear, new: Any, weights: Any) -> Predict
     of_mean = np.column_stack([Covariance(b, cov.df, cov.core).variances(design) for b in blocks])
     own = own_variances(fitted.sample, fit.problem.noise, new, labels, weights)
     of_observation = of_mean + np.outer(own, (fit.response_root**2).sum(axis=1))
-    mean, *errors = design @ fit.coef, np.sqrt(of_mean), np.sqrt(of_observation)
+    mean = fitted.mean_at(design) + fitted.sample.offset_at(new)
+    errors = (np.where(np.isnan(mean), np.nan, np.sqrt(v)) for v in (of_mean, of_observation))
     first, second = (fitted.by_row(error, labels) for error in errors)
     return Prediction(fitted.by_row(mean, labels), first, second, fitted.test_df)

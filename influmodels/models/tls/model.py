@@ -59,7 +59,7 @@ class TLS(RegressionModel):
         sample = self._sample
         self._problem = ErrorsProblem(
             sample.x,
-            sample.y[:, 0],
+            sample.y_less_offset[:, 0],
             sample.weights,
             cell_errors(sample, exact, sd, corr),
             [*sample.x_names, *sample.y_names],

@@ -98,6 +98,7 @@ class TLSResults(RegressionResults):
     def true_values(self) -> pd.DataFrame:
         """The estimated error-free design and response: the nearest points of the fitted plane."""
         values, names = self._fitted.estimator.true_values(), self._fitted.estimator.problem.names
+        values[:, -1:] += self._fitted.sample.offset_at()
         return pd.DataFrame(values, index=self._fitted.sample.labels, columns=names)
 
     def get_prediction(self, new: Any = None, *, weights: Any = None) -> Prediction:
