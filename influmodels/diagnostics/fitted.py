@@ -112,7 +112,7 @@ class Fitted(ABC):
         """By kind. The report shows them all."""
         return {}
 
-    def question(self, target: Any, what: str | None, alpha: float) -> Question:
+    def question(self, target: Any, what: str | None, alpha: float, value: float = 0.0) -> Question:
         """The conclusion that `overturn` is asked to reverse."""
         raise InflumodelsError("This model has no conclusion for overturn to reverse.")
 

@@ -117,7 +117,13 @@ class Influence(KnownKeywords):
         return sets.subsets(self._analysis, size, top, target, time_limit, n_jobs, progress)
 
     def overturn(
-        self, target: Any = None, what: str | None = None, alpha: float = 0.05
+        self,
+        target: Any = None,
+        what: str | None = None,
+        alpha: float = 0.05,
+        value: float = 0,
+        effort: float = 1,
+        progress: bool | None = None,
     ) -> Overturn:
         """The fewest rows found whose deletion reverses a conclusion, confirmed by a refit.
 
@@ -125,13 +131,20 @@ class Influence(KnownKeywords):
         ----------
         target : str, optional
             The coefficient. It may be left out where there is only one besides the constant.
-        what : {"sign", "significance", "n_retained"}, optional
-            By default "sign", and for PCA "n_retained". Significance is judged with the fit's
-            own covariance type.
+        what : {"sign", "significance", "opposite", "n_retained"}, optional
+            By default "sign", and for PCA "n_retained". "opposite" is significant with the other
+            sign. Significance is judged with the fit's own covariance type.
         alpha : float
             The level of the test.
+        value : float
+            Takes the place of zero, in the sign and in the test.
+        effort : float
+            Multiplies the budget of arithmetic. More may find a smaller set or a higher bound.
+        progress : bool, optional
+            Show a progress bar. By default only on long work in a terminal or notebook.
         """
-        return as_overturn(find_overturn(self._analysis, target, what, alpha))
+        found = find_overturn(self._analysis, target, what, alpha, value, effort, progress)
+        return as_overturn(found)
 
     def influence_function(self, kind: str = "sample") -> pd.DataFrame:
         """Rows × flat parameters: each row's influence, on the scale of one observation.

@@ -1,19 +1,21 @@
 """The fewest rows whose deletion reverses a conclusion."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import choice, probability
-from influmodels._errors import InflumodelsError, counted, listing, warn
+from influmodels._checks import choice, flag, positive, probability
+from influmodels._errors import InflumodelsError, counted, listing, show, warn
 from influmodels._types import Ints
 from influmodels.algebra.units import Units
 from influmodels.diagnostics.analysis import Analysis
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.diagnostics.question import Question
 from influmodels.engine.overturn.strategy import fewest_units
+from influmodels.engine.search.progress import progress_bar
 from influmodels.reporting.summary import Summarised, Summary
 
 _EXACT_STEPS = 60  # a longer path is refitted at only so many of its points
@@ -92,7 +94,8 @@ class Overturn(Summarised):
     estimate : float or None
         The coefficient without the set; for PCA, the number of components then kept.
     pvalue : float or None
-        Its p-value, under the fit's covariance type; for PCA, that of the test that changed.
+        Its p-value against `value`, under the fit's covariance type;
+        for PCA, that of the test that changed.
     lower_bound : int
         No smaller set reverses the conclusion.
     exact : bool
@@ -115,7 +118,8 @@ class Overturn(Summarised):
         """The finding in words, with what is proven about it."""
         found = self._finding
         findings = [*found.sentences(), *filter(None, [found.caveat])]
-        counts = "A set counts only if the other rows still determine the fit."
+        subject = "fit" if found.question.target is None else "coefficient"
+        counts = f"A set counts only if the other rows still determine the {subject}."
         return Summary(
             "Overturning a conclusion", (), findings, (), [*found.question.notes(), counts]
         )
@@ -130,15 +134,30 @@ def as_overturn(found: Finding) -> Overturn:
     return Overturn(*chosen, *statistics, *proof, found.after.results(), found)
 
 
-def find_overturn(analysis: Analysis, target: Any, what: str | None, alpha: float) -> Finding:
+def find_overturn(
+    analysis: Analysis,
+    target: Any,
+    what: str | None,
+    alpha: float,
+    value: float = 0.0,
+    effort: float = 1.0,
+    progress: bool | None = None,
+) -> Finding:
     fitted, units = analysis.fitted, analysis.units
-    choice("what", what, (None, "sign", "significance", "n_retained"))
-    question = fitted.question(target, what, probability("alpha", alpha))
+    choice("what", what, (None, "sign", "significance", "opposite", "n_retained"))
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise InflumodelsError(f"value must be a finite number, not {show(value)}.")
+    effort = positive("effort", effort)
+    progress = None if progress is None else flag("progress", progress)
+    question = fitted.question(target, what, probability("alpha", alpha), float(value))
     # Other models pay more for their single deletions, so they look only if nothing is found.
-    caveat = _indispensable(analysis) if fitted.closed_form else ""
-    conclusion, least = question.conclusion(units)
-    found = fewest_units(conclusion, units, least)
-    if caveat := caveat or (_indispensable(analysis) if found.refit is None else ""):
+    caveat = _indispensable(analysis, question) if fitted.closed_form else ""
+    with progress_bar(progress, "Overturn") as report:
+        conclusion, least = question.conclusion(units)
+        found = fewest_units(conclusion, units, least, effort, report)
+    if not fitted.closed_form and found.refit is None:
+        caveat = _indispensable(analysis, question)
+    if caveat:
         warn(caveat)
     order, after = np.empty(0, dtype=np.intp), None
     if found.units is not None and found.refit is not None:
@@ -147,16 +166,21 @@ def find_overturn(analysis: Analysis, target: Any, what: str | None, alpha: floa
     return Finding(question, fitted, after, units, *named, found.lower_bound, found.exact, caveat)
 
 
-def _indispensable(analysis: Analysis) -> str:
+def _indispensable(analysis: Analysis, question: Question) -> str:
     """A sentence on the units that no set can hold. If that is all of them, there is no search."""
-    lost, noun = analysis.singles.failed, analysis.noun
+    noun, target = analysis.noun, question.target
+    if target is None:
+        lost, subject = analysis.singles.failed, "the fit"
+    else:
+        found = analysis.deletions.evaluate(analysis.units.singles(), slice(target, target + 1))
+        lost, subject = found.failed | np.isnan(found.change[:, 0]), analysis.fitted.names[target]
     if lost.all():
         raise InflumodelsError(
-            f"No {noun} can be deleted: without any one of them the fit is not determined."
+            f"No {noun} can be deleted: without any one of them {subject} is not determined."
         )
     if not lost.any():
         return ""
     return (
-        f"Sets that hold {noun} {listing(analysis.labels[lost])} were left out: without it the "
-        f"fit is not determined."
+        f"Sets that hold {noun} {listing(analysis.labels[lost])} were left out: without it "
+        f"{subject} is not determined."
     )

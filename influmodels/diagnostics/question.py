@@ -11,6 +11,11 @@ from influmodels.engine.overturn.conclusion import Conclusion
 class Question(ABC):
     """Its checks, values and words. `after` arguments are refits, as `Fitted`."""
 
+    @property
+    def target(self) -> int | None:
+        """The one parameter that must stay estimable, if the others need not."""
+        return None
+
     @abstractmethod
     def conclusion(self, units: Units) -> tuple[Conclusion, int]:
         """What the search works on, and a size under which it need not look."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from influmodels._types import Ints
+from influmodels.algebra.hypotheses import critical_value
 from influmodels.algebra.units import Units
 from influmodels.diagnostics.question import Question
 from influmodels.engine.overturn.coefficient import Claim, CoefficientConclusion, TestedFit
@@ -28,11 +29,23 @@ class CoefficientQuestion(Question):
         conclusion = CoefficientConclusion(after, self.claim)
         return conclusion.estimate, conclusion.pvalue
 
+    @property
+    def target(self) -> int:
+        return self.claim.target
+
     def effect(self) -> str:
-        if self.claim.significant is None:
-            return f"flips the sign of {self.name}"
-        state = "insignificant" if self.claim.significant else "significant"
-        return f"makes {self.name} {state} at the {100 * self.claim.alpha:g}% level"
+        claim, name = self.claim, self.name
+        side = f"{'below' if claim.sign > 0 else 'above'} {claim.value:g}"
+        if claim.significant is None:
+            return f"takes {name} {side}" if claim.value else f"flips the sign of {name}"
+        if claim.opposite:
+            side = side if claim.value else "negative" if claim.sign > 0 else "positive"
+            state = f"significantly {side}"
+        elif claim.value:
+            state = f"{'not ' * claim.significant}significantly different from {claim.value:g}"
+        else:
+            state = "insignificant" if claim.significant else "significant"
+        return f"makes {name} {state} at the {100 * claim.alpha:g}% level"
 
     def contrast(self, after: TestedFit) -> str:
         (old, old_p), (new, new_p) = self.statistics(self.fit), self.statistics(after)
@@ -46,17 +59,25 @@ class CoefficientQuestion(Question):
 
     def axis(self, after: TestedFit) -> tuple[str, float]:
         if self.claim.significant is None:
-            return f"estimate of {self.name}", 0.0
+            return f"estimate of {self.name}", self.claim.value
+        if self.claim.opposite:  # a p-value would cross the level twice
+            critical = float(critical_value(self.claim.alpha, after.test_df))
+            return f"test statistic of {self.name}", -self.claim.sign * critical
         return f"p-value of {self.name}", self.claim.alpha
 
     def tracked(self, partway: TestedFit, after: TestedFit) -> float:
         conclusion = CoefficientConclusion(partway, self.claim)
+        if self.claim.opposite:
+            return conclusion.excess / conclusion.error if conclusion.error else float("nan")
         return conclusion.estimate if self.claim.significant is None else conclusion.pvalue
 
     def notes(self) -> list[str]:
-        if self.claim.significant is None or self.cov_type == "nonrobust":
+        if self.claim.significant is None:
             return []
-        return [f"Each test uses {self.cov_type} errors, computed from the rows left."]
+        notes = [f"The p-values test the value {self.claim.value:g}."] if self.claim.value else []
+        if self.cov_type != "nonrobust":
+            notes.append(f"Each test uses {self.cov_type} errors, computed from the rows left.")
+        return notes
 
 
 def _beside(value: float, threshold: float) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 from influmodels._checks import probability
 from influmodels._errors import InflumodelsError, listing, show
 from influmodels._types import Floats, Ints
-from influmodels.algebra.basis import EPS, constant_column
+from influmodels.algebra.basis import EPS, column_norms, constant_column
 from influmodels.algebra.covariance import Covariance, CovarianceType
 from influmodels.algebra.units import Units
 from influmodels.data import constraints
@@ -141,14 +141,19 @@ class FittedRegression(Fitted):
 
     def storage_error(self, target: int) -> float:
         response, term = divmod(target, self.sample.x.shape[1])
-        column = float(np.linalg.norm(self.sample.x[:, term]))
-        size = float(np.linalg.norm(self.sample.y[:, response]))
-        return 16 * EPS * size / column if column else 0.0
+        columns = column_norms(self.sample.x)
+        if not columns[term]:
+            return 0.0
+        # Large terms that cancel, and constants in constraints, round as much as a large response.
+        size = np.linalg.norm(self.sample.y[:, response])
+        size += np.nansum(columns * np.abs(self.coef[:, response]))
+        return float(16 * EPS * size / columns[term])
 
-    def question(self, target: Any, what: str | None, alpha: float) -> Question:
+    def question(self, target: Any, what: str | None, alpha: float, value: float = 0.0) -> Question:
         if what == "n_retained":
             raise InflumodelsError(
-                "what='n_retained' is for pca. A regression takes 'sign' or 'significance'."
+                "what='n_retained' is for pca. A regression takes 'sign', 'significance' or "
+                "'opposite'."
             )
         column = self._only_slope() if target is None else self.target(target)
         name = show(self.names[column])
@@ -156,15 +161,22 @@ class FittedRegression(Fitted):
             raise InflumodelsError(f"{name} is not estimable from the rows of this fit.")
         if not self.free_moves()[column].any():
             raise InflumodelsError(f"The constraints fix {name}, so no deletion can change it.")
-        claim = Claim(column, float(np.sign(self.estimator.params[column])), alpha)
+        side = float(np.sign(self.estimator.params[column] - value))
+        claim = Claim(column, side, alpha, value=value)
         now = CoefficientConclusion(self, claim)
-        if what != "significance":
-            if abs(now.estimate) <= now.rounding:
-                raise InflumodelsError(f"The estimate of {name} is zero: it has no sign to flip.")
-        elif np.isnan(now.pvalue):
-            raise InflumodelsError(f"{name} has no p-value here, so no significance to reverse.")
-        else:
-            claim = replace(claim, significant=now.pvalue < alpha)
+        at_value = abs(now.excess) <= now.rounding
+        if what != "significance" and at_value:
+            level = f"{value:g}: it is on neither side" if value else "zero: it has no sign to flip"
+            raise InflumodelsError(f"The estimate of {name} is {level}.")
+        if what in ("significance", "opposite"):
+            if np.isnan(now.pvalue) or (at_value and now.has_no_error):
+                raise InflumodelsError(
+                    f"{name} has no p-value here, so no significance to reverse."
+                )
+            opposite = what == "opposite"
+            claim = replace(
+                claim, significant=now.pvalue < alpha and not opposite, opposite=opposite
+            )
         return CoefficientQuestion(self, claim, self.names[column], self.kind.name)
 
     @property

@@ -5,7 +5,7 @@ nanosecond of one core.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Self
 
@@ -25,12 +25,16 @@ class _Spent(Exception):
 class Work:
     """A budget. Overspending ends the enclosing `allowance` block."""
 
-    left = np.inf
+    left, spent = np.inf, 0.0
+    watch: Callable[[float], None] | None = None  # is told the total spent
 
     def spend(self, amount: float) -> None:
         self.left -= amount
         if self.left < 0:
             raise _Spent
+        self.spent += amount
+        if self.watch is not None:
+            self.watch(self.spent)
 
     @contextmanager
     def allowance(self, amount: float) -> Iterator[None]:
@@ -81,6 +85,13 @@ class Conclusion(ABC):
     def features(self) -> Floats:
         """Coordinates in which similar rows lie close together."""
 
+    def rescreen(self, rows: Ints) -> tuple[Floats, Bools]:
+        """A dearer `screen`, for the sets that it left in doubt."""
+        return self.screen(rows)
+
+    def rescreen_cost(self, size: int) -> float:
+        return np.inf
+
     def stays_undefined(self, keep: Ints) -> bool:
         """Whether rows that have no fit also have none after further deletions."""
         return True
@@ -100,14 +111,16 @@ class Conclusion(ABC):
             return margins
         if not size:
             return np.tile(self.margins, (count, 1))
-        cost, doubtful = self.cost(size), np.ones(count, dtype=bool)
-        if cost < self.refit_cost:
-            step = max(1, int(_BATCH_WORK / cost))
-            for start in range(0, count, step):
-                part = slice(start, start + step)
-                work.spend(CALL + cost * len(rows[part]))
+        doubtful = np.ones(count, dtype=bool)
+        for screen, price in (self.screen, self.cost), (self.rescreen, self.rescreen_cost):
+            if not doubtful.any() or (cost := price(size)) >= self.refit_cost:
+                continue
+            lines, step = np.flatnonzero(doubtful), max(1, int(_BATCH_WORK / cost))
+            for start in range(0, len(lines), step):
+                part = lines[start : start + step]
+                work.spend(CALL + cost * len(part))
                 with np.errstate(all="ignore"):
-                    margins[part], doubtful[part] = self.screen(rows[part])
+                    margins[part], doubtful[part] = screen(rows[part])
         if doubtful.any():
             margins[doubtful] = self._by_refits(rows[doubtful], work)
         return margins

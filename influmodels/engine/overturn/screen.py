@@ -36,7 +36,7 @@ class Screen(ABC):
 
     n: int
     k: int  # the columns of the orthonormal basis
-    fewest_rows: int  # that leave a residual degree of freedom
+    fewest_rows: int  # that leave a residual degree of freedom, at the present rank
     refit_cost: float
     exact = True  # every line of `without` that is not in doubt equals a refit
     spread: float  # the estimate's standard error if the residual sum of squares were its σ²
@@ -51,6 +51,18 @@ class Screen(ABC):
     @abstractmethod
     def slopes(self, gone: Ints, codes: Ints | None) -> Slopes | None:
         """None where the downdate cannot be trusted, which is never so if `gone` is empty."""
+
+    @property
+    def fewest_rows_at_any_rank(self) -> int:
+        """Fewer never count, even if the deletion takes other coefficients with it."""
+        return self.fewest_rows
+
+    def reconsider(self, rows: Ints) -> Screened:
+        """A dearer `without`, for the sets that it left in doubt."""
+        return self.without(rows)
+
+    def reconsider_cost(self, size: int) -> float:
+        return np.inf
 
     def loses_rank(self, keep: Ints) -> bool:
         """Whether these rows, which have no fit, lack rank, so that no fewer have one either."""

@@ -12,7 +12,10 @@ NOTHING = np.empty(0, dtype=np.intp)
 
 
 class SearchState:
-    def __init__(self, conclusion: Conclusion, units: Units, least: int = 1) -> None:
+    def __init__(
+        self, conclusion: Conclusion, units: Units, least: int = 1, effort: float = 1.0
+    ) -> None:
+        self.effort = effort
         self.conclusion, self.units, self.work = conclusion, units, Work()
         self.least = least  # no smaller set overturns the conclusion
         spare = conclusion.n - conclusion.fewest_rows

@@ -1,5 +1,6 @@
 """Find a small set by heuristics, then enumerate the smaller sizes as far as the budget goes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import comb
 
@@ -26,9 +27,21 @@ class OverturningSet:
     exact: bool
 
 
-def fewest_units(conclusion: Conclusion, units: Units, least: int = 1) -> OverturningSet:
-    """`least` is a size under which no set is known to overturn the conclusion."""
-    state = SearchState(conclusion, units, least)
+def fewest_units(
+    conclusion: Conclusion,
+    units: Units,
+    least: int = 1,
+    effort: float = 1.0,
+    report: Callable[[float], None] | None = None,
+) -> OverturningSet:
+    """`least` is a size under which no set is known to overturn the conclusion.
+
+    `effort` multiplies every allowance, and `report` is told what share of them is spent.
+    """
+    state = SearchState(conclusion, units, least, effort)
+    if report is not None:
+        whole = effort * (_PROOF_WORK + 16 * _STAGE_WORK)
+        state.work.watch = lambda spent: report(min(spent / whole, 0.99))
     explore(state)
     state.confirm()
     enumerate_smaller(state)
@@ -48,7 +61,7 @@ def explore(state: SearchState) -> None:
         return
     conclusion, work = state.conclusion, state.work
     routes = _promising_routes(state)
-    stage = max(_STAGE_WORK, 2 * conclusion.refit_cost)
+    stage = state.effort * max(_STAGE_WORK, 2 * conclusion.refit_cost)
     # The first descent must be able to finish, however dear a step is.
     step = state.slopes_cost + 2 * conclusion.refit_cost
     for route in routes:
@@ -64,18 +77,19 @@ def explore(state: SearchState) -> None:
             for start in greedy.cluster_starts(state, route):
                 greedy.descend(state, start, route)
     for search in (beam.beam_search, beam.swap_search):
-        with work.allowance(_STAGE_WORK * (4 if state.slopes_cost < greedy.DEAR else 1)):
+        share = state.effort * (4 if state.slopes_cost < greedy.DEAR else 1)
+        with work.allowance(share * _STAGE_WORK):
             search(state, routes)
 
 
 def enumerate_smaller(state: SearchState) -> None:
     """Raise `state.least` past each size whose sets all leave the conclusion standing."""
-    count, total = state.units.count, 0.0
+    count, total, budget = state.units.count, 0.0, state.effort * _PROOF_WORK
     for size in range(state.least, state.limit + 1):
-        if (total := total + _size_cost(state, size)) > _PROOF_WORK:
+        if (total := total + _size_cost(state, size)) > budget:
             break
     # Work that cannot end in a proof only moves the bound a little, so it gets less.
-    with state.work.allowance(_PROOF_WORK * (1.2 if total <= _PROOF_WORK else 0.3)):
+    with state.work.allowance(budget * (1.2 if total <= budget else 0.3)):
         while not state.settled and _size_cost(state, state.least) <= state.work.left:
             sets = comb(count, state.least)
             for start in range(0, sets, _CHUNK):

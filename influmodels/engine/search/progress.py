@@ -15,7 +15,7 @@ def _is_watched() -> bool:
 
 
 @contextmanager
-def progress_bar(progress: bool | None, size: int) -> Iterator[Callable[[float], None]]:
+def progress_bar(progress: bool | None, size: int | str) -> Iterator[Callable[[float], None]]:
     """A function to call with the share of the work that is done.
 
     With `progress=None` the bar waits until the work is long, and needs a terminal or notebook.
@@ -29,7 +29,7 @@ def progress_bar(progress: bool | None, size: int) -> Iterator[Callable[[float],
             # The plain bar, because the notebook one warns where ipywidgets is missing.
             from tqdm import tqdm
 
-            label = f"Sets of {size}"
+            label = size if isinstance(size, str) else f"Sets of {size}"
             bar = tqdm(desc=label, total=1000, bar_format=_LAYOUT, leave=bool(progress), miniters=0)
             stack.callback(bar.close)
         if bar is not None:

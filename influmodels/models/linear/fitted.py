@@ -10,7 +10,7 @@ import pandas as pd
 
 from influmodels._errors import InflumodelsError, listing, warn
 from influmodels._types import Floats, Ints
-from influmodels.algebra.basis import column_norms
+from influmodels.algebra.basis import EPS, column_norms
 from influmodels.algebra.covariance import JACKKNIFED, Covariance
 from influmodels.algebra.estimable import is_estimable
 from influmodels.algebra.units import Units
@@ -115,6 +115,17 @@ class FittedLinear(FittedRegression):
                 "random intercepts correlate. Use the influence of the original fit."
             )
         super().check_influence()
+
+    def storage_error(self, target: int) -> float:
+        """Row by row, through the estimate's own weights on the responses."""
+        fit, noise = self.fit, self.fit.problem.noise
+        if fit.coupling is not None or noise.correlated:
+            return super().storage_error(target)
+        response, term = divmod(target, len(fit.coef))
+        gross = np.abs(fit.problem.x) @ np.abs(fit.coef[:, response])
+        gross = noise.whiten((gross + np.abs(fit.problem.y[:, response]))[:, None])[:, 0]
+        by_rows = 16 * EPS * float(np.abs(fit.q @ fit.to_coef[term]) @ gross)
+        return max(by_rows, super().storage_error(target))
 
     def screen(self, target: int, tested: bool) -> Screen:
         return overturn.screen(self.estimator, self.kind, target, tested)

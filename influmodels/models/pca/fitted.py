@@ -37,7 +37,9 @@ class FittedPCA(FittedScatter):
     def own_plots(self, units: Units) -> dict[str, OwnPlot]:
         return {"scree": OwnPlot("The variance of each component.", self._scree)}
 
-    def question(self, target: Any, what: str | None, alpha: float) -> Question:
+    def question(self, target: Any, what: str | None, alpha: float, value: float = 0.0) -> Question:
+        if value:
+            raise InflumodelsError("value is for a coefficient. The number of components has none.")
         if what not in (None, "n_retained"):
             raise InflumodelsError(
                 f"pca takes only what='n_retained', not {show(what)}: a loading's sign is "

@@ -61,7 +61,7 @@ class FittedPFA(FittedScatter):
     def influence_notes(self) -> list[str]:
         return ["Influence is on the unrotated solution; the distance holds for any rotation."]
 
-    def question(self, target: Any, what: str | None, alpha: float) -> Question:
+    def question(self, target: Any, what: str | None, alpha: float, value: float = 0.0) -> Question:
         raise InflumodelsError(
             "Factor analysis has no conclusion for overturn to reverse: its signs are arbitrary "
             "and it has no tests. Use subsets(size, target=...) for the sets that move it most."

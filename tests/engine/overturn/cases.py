@@ -58,6 +58,10 @@ COVARIANCES = {
         "use_t": True,
     },
     "two-way": {"cov_type": "cluster", "cov_kwds": {"groups": ["firm", "year"]}, "use_t": True},
+    "HAC": {"cov_type": "HAC", "cov_kwds": {"maxlags": 2}},
+    "corrected HAC": {"cov_type": "HAC", "cov_kwds": {"maxlags": 1, "use_correction": True}},
+    "crv3": {"cov_type": "cluster-crv3", "cov_kwds": {"groups": "firm"}, "use_t": True},
+    "cluster-jk": {"cov_type": "cluster-jk", "cov_kwds": {"groups": "firm"}},
     "jackknife": {"cov_type": "jackknife"},
 }
 
@@ -84,7 +88,7 @@ def verdict(fit, target, what, alpha=0.05):
     if fit.df_resid < 1:
         return None
     if what == "sign":
-        return np.sign(round(entry(fit.params, target), 10)) or None
+        return np.nan_to_num(np.sign(round(entry(fit.params, target), 10))) or None
     if fit._fitted.kind.clusters and fit._fitted.kind.n_clusters < 2:
         return None
     pvalue = entry(fit.pvalues, target)

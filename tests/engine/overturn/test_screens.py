@@ -13,6 +13,11 @@ from influmodels.engine.overturn.state import SearchState
 from influmodels.models.linear.maths.bounds import LeverageLimit, LinearBounds, _RobustErrors
 
 PAIRS = [(m, c) for m in LINEAR for c in COVARIANCES if c != "jackknife"]
+# These have no downdate, so that every set is refitted.
+REFITTED = {
+    (m, c) for m, c in PAIRS if m.startswith(("cor", "cou")) and c in ("crv3", "cluster-jk")
+}
+PAIRS = [pair for pair in PAIRS if pair not in REFITTED]
 PAIRS += [(m, c) for m in ERRORS for c in ("nonrobust", "jackknife")]
 
 
@@ -97,10 +102,8 @@ def test_sets_that_cancel_are_judged_as_refits_judge_them(what, covariance):
     rows, before = all_sets(9, 3), verdict(fit, "x", what)
     margins = posed(fit, "x", what)[0].judge(rows, Work()).min(axis=1)
     for line, margin in zip(rows, margins, strict=True):
-        if {7, 8} <= set(line):
-            assert np.isnan(margin)
-        else:
-            assert (margin < 0) == (verdict(refit(fit, line), "x", what) != before)
+        assert (margin < 0) == (verdict(refit(fit, line), "x", what) != before)
+    assert not np.isnan(margins).any()
 
 
 @pytest.mark.parametrize("groups", [None, "firm"])

@@ -13,6 +13,7 @@ from influmodels._types import Floats, Ints
 from influmodels.algebra.hypotheses import critical_value
 from influmodels.algebra.units import Units
 from influmodels.engine.deletion import Deletions
+from influmodels.engine.overturn.coefficient import Claim
 from influmodels.engine.protocol import CANCELLATION, outer_sums
 from influmodels.engine.search.bounds import top_values
 from influmodels.models.linear.maths.sandwich_screen import SandwichScreen
@@ -92,10 +93,13 @@ class LeverageLimit:
 class LinearBounds:
     def __init__(self, screen: SeparableScreen, units: Units) -> None:
         self.screen, self.units = screen, units
-        # A unit whose deletion alone loses rank is in no set that counts.
+        # A unit without which the target is inestimable is in no set that counts. Any other loss
+        # of rank shows as an eigenvalue of zero, and then no size is ruled out.
         suspects = np.flatnonzero(screen.leverage > 1 - CANCELLATION)[:, None]
         lost = np.zeros(screen.n)
-        lost[suspects[Deletions(screen.estimator).evaluate(suspects).failed]] = 1.0
+        target = screen.response * len(screen.fit.coef) + screen.term
+        found = Deletions(screen.estimator).evaluate(suspects, slice(target, target + 1))
+        lost[suspects[found.failed | np.isnan(found.change[:, 0])]] = 1.0
         self.usable = np.flatnonzero(units.total(lost) == 0)
         self.leverage = LeverageLimit(screen.q, units, self.usable)
         products = screen.sensitivity**2, screen.resid**2, screen.sensitivity * screen.resid
@@ -103,15 +107,18 @@ class LinearBounds:
         self.sensitivity, self.resid = map(TopSums, self._by_unit[:2])
         self.rows = self.top_sums(np.ones(screen.n))
 
-    def for_sign(self) -> int:
-        estimate = self.screen.estimate
+    def for_sign(self, value: float) -> int:
+        estimate = self.screen.estimate - value
         return self._first_open(lambda size: self._shift(size, -np.sign(estimate)) < abs(estimate))
 
-    def for_significance(self, significant: bool, alpha: float, use_t: bool) -> int:
-        screen, estimate = self.screen, self.screen.estimate
+    def for_significance(self, claim: Claim, use_t: bool) -> int:
+        screen, estimate, alpha = self.screen, self.screen.estimate - claim.value, claim.alpha
+        ways = (-claim.sign,) if claim.opposite else (1, -1)
         if isinstance(screen, SandwichScreen):
-            if screen.estimator.noise.correlated or len(screen.sandwich.ways) > 1:
-                return 1
+            sandwich = screen.sandwich
+            unknown = sandwich.lagged or sandwich.jackknifed or len(sandwich.ways) > 1
+            if unknown or screen.estimator.noise.correlated:
+                return self.for_sign(claim.value) if claim.opposite else 1
             errors = _RobustErrors(self, screen).limits
         else:
             errors = self._model_errors
@@ -120,11 +127,11 @@ class LinearBounds:
             if screen.df(int(self.rows(size))) < 1:
                 return False
             low, high, fewest_df, most_df = errors(size)
-            if significant:
+            if claim.significant:
                 critical = critical_value(alpha, fewest_df if use_t else None) * (1 + 1e-6)
                 return abs(estimate) - self._shift(size, -np.sign(estimate)) > critical * high
             critical = critical_value(alpha, most_df if use_t else None) * (1 - 1e-6)
-            return all(way * estimate + self._shift(size, way) < critical * low for way in (1, -1))
+            return all(way * estimate + self._shift(size, way) < critical * low for way in ways)
 
         return self._first_open(stands)
 

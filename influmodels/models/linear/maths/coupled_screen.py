@@ -54,12 +54,18 @@ class CoupledScreen(Screen):
         if kind is not None and kind.name != "nonrobust":
             self.sandwich = Sandwich(kind, self.fit.free_per_response)
 
+    @property
+    def fewest_rows_at_any_rank(self) -> int:
+        return 1
+
     def cost(self, size: int) -> float:
+        if self.n - size < self.fewest_rows or (self.sandwich and self.sandwich.jackknifed):
+            return np.inf
         k, m, count = self.k, self.m, len(self.coupling.normals)
         work = 5e3 + k * k * (25 + k / 2) + count * m * k * (30 + m + k + count)
         if self.sandwich is not None:
             blocks = m * m * (250 + 10 * count) + k * k / 6 if self.sandwich.power else 0
-            work += self.n * (m * (25 + k) + 15 * len(self.sandwich.ways) + blocks)
+            work += self.n * (m * (25 + k) + self.sandwich.cost_per_row + blocks)
         return work + size * (k + m) * (10 + k / 6)
 
     def without(self, rows: Ints) -> Screened:

@@ -26,7 +26,15 @@ class RankLoss:
     def free(self, rows: Ints) -> tuple[Floats, Floats, Bools, Ints]:
         """Each set's move in q's coordinates, its drop in each RSS, the coefficients that it
         leaves inestimable, and the rank that it takes: -1 where only a refit can tell."""
+        axes, gain, lost, taken = self.inverse(rows)
         q, resid = self.fit.q[rows], self.fit.wresid[rows]
+        push = np.swapaxes(q, 1, 2) @ resid
+        moved = push + axes @ (gain[:, :, None] * (np.swapaxes(axes, 1, 2) @ push))
+        return moved, np.einsum("bsm,bsm->bm", resid, resid + q @ moved), lost, taken
+
+    def inverse(self, rows: Ints) -> tuple[Floats, Floats, Bools, Ints]:
+        """The pseudo-inverse, as I + axes diag(gain) axes'; then the last two parts of `free`."""
+        q = self.fit.q[rows]
         across = np.swapaxes(q, 1, 2)
         by_rows = q.shape[1] < q.shape[2]
         held, axes = np.linalg.eigh(q @ across if by_rows else across @ q)
@@ -35,14 +43,11 @@ class RankLoss:
         gone = held > 1 - _GONE
         unsure = np.asarray((~gone & (held > 1 - CANCELLATION)).any(axis=1))
         gain = np.where(gone, -1.0, held / np.maximum(1 - held, CANCELLATION))
-        push = across @ resid
-        moved = push + axes @ (gain[:, :, None] * (np.swapaxes(axes, 1, 2) @ push))
-        removed = np.einsum("bsm,bsm->bm", resid, resid + q @ moved)
         lost, taken = self._emptied(rows), gone.sum(axis=1)
         for line in np.flatnonzero(~unsure & (lost.sum(axis=1) != taken)):
             moves = self._null_moves(rows[line], axes[line][:, gone[line]])
             lost[line], unsure[line] = moves, not moves.any()
-        return moved, removed, lost, np.where(unsure, -1, taken)
+        return axes, gain, lost, np.where(unsure, -1, taken)
 
     def _emptied(self, rows: Ints) -> Bools:
         """The free coefficients whose columns are zero without these rows."""

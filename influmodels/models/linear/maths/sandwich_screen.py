@@ -15,7 +15,12 @@ from influmodels.engine.overturn.screen import (
 )
 from influmodels.engine.protocol import CANCELLATION, outer_sums
 from influmodels.models.linear.maths.estimator import SeparableLinear
-from influmodels.models.linear.maths.separable_screen import TABLE_ROWS, SeparableScreen, is_dense
+from influmodels.models.linear.maths.separable_screen import (
+    TABLE_ROWS,
+    Inverted,
+    SeparableScreen,
+    is_dense,
+)
 
 
 class SandwichScreen(SeparableScreen):
@@ -30,15 +35,39 @@ class SandwichScreen(SeparableScreen):
         if self.estimator.noise.correlated and not is_dense(self.fit):
             return np.inf  # only a refit knows its whitening
         n, k = self.n, self.k
-        per_row = 12 + k * (1 if n > TABLE_ROWS else 0.3) + 15 * len(self.sandwich.ways)
+        per_row = 12 + k * (1 if n > TABLE_ROWS else 0.3) + self.sandwich.cost_per_row
         per_row += (8 + k * k / 5) * (self.sandwich.power > 0)
         per_row += n * (25 + n / 10) * self.estimator.noise.correlated
         return 800 + k * k * (25 + k / 2) + size * k * (10 + k / 6) + n * per_row
 
     def without(self, rows: Ints) -> Screened:
-        kept, power = kept_mask(self.n, rows), self.sandwich.power
-        downdate = self._whiten_anew if self.estimator.noise.correlated else self._downdate
-        moved, sensitivity, resid, leverage, doubtful = downdate(rows, kept)
+        if self.n - rows.shape[1] < self.fewest_rows:
+            return self._leaving_few(rows)
+        if self.estimator.noise.correlated:
+            kept = kept_mask(self.n, rows)
+            return self._tested(kept, *self._whiten_anew(kept))
+        return self._through(rows, Inverted(*inverse_gram(self.q[rows])))
+
+    def _through(self, rows: Ints, inverted: Inverted) -> Screened:
+        inverse, pushes = inverted.matrix, np.einsum("bsk,bs->bk", self.q[rows], self.resid[rows])
+        moved = np.einsum("bjk,bk->bj", inverse, pushes)
+        moved[np.broadcast_to(inverted.void, len(rows))] = np.nan
+        sensitivity = self.q @ (inverse @ self.direction).T
+        resid = self.resid[:, None] + self.q @ moved.T
+        leverage = leverages_under(self.q, inverse) if self.sandwich.power else np.empty(0)
+        return self._tested(kept_mask(self.n, rows), moved, sensitivity, resid, leverage, inverted)
+
+    def _tested(
+        self,
+        kept: Bools,
+        moved: Floats,
+        sensitivity: Floats,
+        resid: Floats,
+        leverage: Floats,
+        inverted: Inverted,
+    ) -> Screened:
+        """From each set's move, and its rows' sensitivities, residuals and leverages."""
+        power, doubtful = self.sandwich.power, inverted.doubtful.copy()
         resid *= kept
         doubtful |= np.einsum("ib,ib->b", resid, resid) < CANCELLATION * self.rss
         scores = sensitivity * resid
@@ -46,16 +75,18 @@ class SandwichScreen(SeparableScreen):
             left = np.where(kept, 1 - leverage, 1.0)
             doubtful |= ~(left.min(axis=0) > CANCELLATION)
             scores /= left**power
-        variance, df = self.sandwich.variance(scores, kept, self.df(rows.shape[1]))
+        df = self.df(self.n - int(kept[:, 0].sum()) - inverted.lost)
+        variance, df = self.sandwich.variance(scores, kept, df, inverted.lost)
         doubtful |= np.abs(variance) < (1e-6 * self.spread / self.n) ** 2
         return Screened(self.estimate - moved @ self.direction, doubtful, variance, df)
 
     def slopes(self, gone: Ints, codes: Ints | None) -> Slopes | None:
         if self.estimator.noise.correlated:
             return super().slopes(gone, codes)
-        if inverse_gram(self.q[gone][None])[1][0]:
+        if (inverted := self._inverse_without(gone)) is None:
             return None
-        inverse, moved, sensitivity, resid, gain = self._after(gone)
+        inverse = inverted.matrix[0]
+        moved, sensitivity, resid, gain = self._after(gone, inverse)
         kept = kept_mask(self.n, gone[None])[:, 0]
         if (resid**2) @ kept < CANCELLATION * self.rss:
             return None
@@ -76,17 +107,7 @@ class SandwichScreen(SeparableScreen):
             factor * (others + self.sandwich.removal(scores, kept, codes)),
         )
 
-    def _downdate(self, rows: Ints, kept: Bools) -> tuple[Floats, Floats, Floats, Floats, Bools]:
-        """Each set's move, its rows' sensitivities, residuals and leverages, and if in doubt."""
-        deleted = self.q[rows]
-        inverse, doubtful = inverse_gram(deleted)
-        moved = np.einsum("bjk,bk->bj", inverse, np.einsum("bsk,bs->bk", deleted, self.resid[rows]))
-        sensitivity = self.q @ (inverse @ self.direction).T
-        resid = self.resid[:, None] + self.q @ moved.T
-        leverage = leverages_under(self.q, inverse) if self.sandwich.power else np.empty(0)
-        return moved, sensitivity, resid, leverage, doubtful
-
-    def _whiten_anew(self, rows: Ints, kept: Bools) -> tuple[Floats, Floats, Floats, Floats, Bools]:
+    def _whiten_anew(self, kept: Bools) -> tuple[Floats, Floats, Floats, Floats, Inverted]:
         """With correlated rows the scores depend on the Cholesky factor of those that are left."""
         noise, fit = self.estimator.noise, self.fit
         assert noise.covariance is not None
@@ -101,4 +122,5 @@ class SandwichScreen(SeparableScreen):
         levers = q @ inverse
         step = np.swapaxes(levers, 1, 2) @ resid
         sensitivity, leverage = levers @ self.direction, (levers * q).sum(axis=2)
-        return -step[:, :, 0], sensitivity.T, (resid - q @ step)[:, :, 0].T, leverage.T, doubtful
+        resid = (resid - q @ step)[:, :, 0]
+        return -step[:, :, 0], sensitivity.T, resid.T, leverage.T, Inverted(inverse, doubtful)

@@ -5,20 +5,39 @@ on the deleted rows, the estimate falls by a'K⁻¹r, its unit variance rises by
 residual sum of squares falls by r'K⁻¹r.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from influmodels._types import Bools, Floats, Ints
-from influmodels.algebra.basis import to_correlation
+from influmodels.algebra.basis import constant_column, to_correlation
 from influmodels.algebra.noise import RowNoise
-from influmodels.engine.overturn.screen import Screen, Screened, Slopes, inverse_gram
+from influmodels.engine.overturn.screen import (
+    Screen,
+    Screened,
+    Slopes,
+    guarded_inverse,
+    inverse_gram,
+    kept_mask,
+)
 from influmodels.engine.protocol import CANCELLATION, outer_sums
 from influmodels.models.linear.maths.estimator import SeparableLinear
 from influmodels.models.linear.maths.fit import LinearFit, decorrelate, given_root
 
 TABLE_ROWS = 1024  # up to here I − H is kept whole
 _SMALL_SET = 10
+
+
+@dataclass(frozen=True)
+class Inverted:
+    """For each set, the inverse of the Gram matrix of the rows left, within the rank they keep."""
+
+    matrix: Floats
+    doubtful: Bools
+    lost: Ints | int = 0  # the rank that goes with the set
+    void: Bools | bool = False  # the set does not count
 
 
 def df_per_row(fit: LinearFit) -> int:
@@ -49,10 +68,10 @@ class SeparableScreen(Screen):
     def __init__(self, estimator: SeparableLinear, target: int, tested: bool) -> None:
         self.estimator, self.tested, self.fit = estimator, tested, estimator.fit
         fit, problem = self.fit, self.fit.problem
-        self.response, term = divmod(target, len(fit.coef))
+        self.response, self.term = divmod(target, len(fit.coef))
         self.q, self.resid = estimator.q, np.ascontiguousarray(estimator.resid[:, self.response])
         self.n, self.k = self.q.shape
-        self.estimate, self.direction = float(fit.params[target]), fit.to_coef[term]
+        self.estimate, self.direction = float(fit.params[target]), fit.to_coef[self.term]
         self.unit_variance = float(self.direction @ self.direction)
         self.sensitivity = self.q @ self.direction
         self.rss = float((fit.wresid[:, self.response] ** 2).sum())
@@ -66,7 +85,15 @@ class SeparableScreen(Screen):
             self.pooled = decorrelate(estimator.resid, given_root(problem)) * np.sqrt(own_variance)
             self.pooled_rss = fit.weighted_rss * own_variance
 
-    def df(self, size: int) -> int:
+    @property
+    def fewest_rows_at_any_rank(self) -> int:
+        """A row each for the target, for a constant beside it, and for the error."""
+        problem = self.fit.problem
+        beside = problem.constraints is None and constant_column(problem.x) not in (None, self.term)
+        return min(self.fewest_rows, 2 + beside)
+
+    def df(self, size: Any) -> Any:
+        """The residual degrees of freedom, where `size` is the rows less the rank that go."""
         return self.fit.df_resid - df_per_row(self.fit) * size
 
     def cost(self, size: int) -> float:
@@ -76,27 +103,30 @@ class SeparableScreen(Screen):
         return float(40 + size * size * (entries + size / 2 + self.pooled.shape[1]) + 20 * size)
 
     def without(self, rows: Ints) -> Screened:
-        size = rows.shape[1]
-        forms, doubtful = self._eliminate(rows) if self._by_rows(size) else self._invert(rows)
-        doubtful |= forms[1, 1] > (1 - CANCELLATION) * self.rss
-        estimate = self.estimate - forms[0, 1]
-        if not self.tested:
-            return Screened(estimate, doubtful)
-        removed = np.einsum("iib->b", forms[-self.pooled.shape[1] :, -self.pooled.shape[1] :])
-        doubtful |= removed > (1 - CANCELLATION) * self.pooled_rss
-        scale = self.known or (self.pooled_rss - removed) / self.df(size)
-        return Screened(
-            estimate, doubtful, scale * (self.unit_variance + forms[0, 0]), self.df(size)
-        )
+        if self.n - rows.shape[1] < self.fewest_rows:
+            return self._leaving_few(rows)
+        if self._by_rows(rows.shape[1]):
+            return self._from_forms(rows, *self._eliminate(rows))
+        return self._through(rows, Inverted(*inverse_gram(self.q[rows])))
+
+    def reconsider(self, rows: Ints) -> Screened:
+        return self._through(rows, self._pseudo_inverse(rows))
+
+    def reconsider_cost(self, size: int) -> float:
+        if self.estimator.noise.correlated:
+            return np.inf
+        side, k = min(size, self.k), self.k
+        return self.cost(size) + 1e4 + side**2 * (150 + side) + k * (k * (5 + side / 5) + 10 * size)
 
     def slopes(self, gone: Ints, codes: Ints | None) -> Slopes | None:
-        if len(gone) and self.estimator.noise.correlated:
+        if (inverted := self._inverse_without(gone)) is None:
             return None
-        with_variance = SeparableScreen.without  # also where a subclass has a dearer variance
-        found = with_variance(self, gone[None]) if len(gone) else None
+        # The model's variance, also where a subclass has a dearer one.
+        found = SeparableScreen._through(self, gone[None], inverted) if len(gone) else None
         if found is not None and found.doubtful[0]:
             return None
-        inverse, moved, sensitivity, resid, gain = self._after(gone)
+        inverse = inverted.matrix[0]
+        moved, sensitivity, resid, gain = self._after(gone, inverse)
         estimate, by_row = self.estimate - self.direction @ moved, -sensitivity * resid * gain
         if not self.tested:
             return Slopes(estimate, by_row)
@@ -118,16 +148,59 @@ class SeparableScreen(Screen):
         """K + H for each set: the identity, unless the rows are correlated."""
         return to_correlation(self.estimator.noise.precision_blocks(rows))
 
-    def _after(self, gone: Ints) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """The inverse Gram matrix, the fit's move, and by row: sensitivity, residual and gain."""
-        deleted = self.q[gone]
-        inverse = inverse_gram(deleted[None])[0][0]
-        moved = inverse @ (self.resid[gone] @ deleted)
+    def _through(self, rows: Ints, inverted: Inverted) -> Screened:
+        """By k × k matrices, for large sets and those that lose rank."""
+        sides = self._sides.T[rows]
+        pushes = np.swapaxes(self.q[rows], 1, 2) @ sides
+        forms = outer_sums(sides) + np.swapaxes(pushes, 1, 2) @ inverted.matrix @ pushes
+        forms = np.where(inverted.void, np.nan, np.moveaxis(forms, 0, 2))
+        return self._from_forms(rows, forms, inverted.doubtful, inverted.lost)
+
+    def _from_forms(
+        self, rows: Ints, forms: Floats, doubtful: Bools, lost: Ints | int = 0
+    ) -> Screened:
+        doubtful = doubtful | (forms[1, 1] > (1 - CANCELLATION) * self.rss)
+        estimate = self.estimate - forms[0, 1]
+        if not self.tested:
+            return Screened(estimate, doubtful)
+        removed = np.einsum("iib->b", forms[-self.pooled.shape[1] :, -self.pooled.shape[1] :])
+        doubtful |= removed > (1 - CANCELLATION) * self.pooled_rss
+        df = self.df(rows.shape[1] - lost)
+        scale = self.known or (self.pooled_rss - removed) / df
+        return Screened(estimate, doubtful, scale * (self.unit_variance + forms[0, 0]), df)
+
+    def _leaving_few(self, rows: Ints) -> Screened:
+        """So few rows leave a degree of freedom only if they are dependent."""
+        kept = np.nonzero(kept_mask(self.n, rows).T)[1].reshape(len(rows), -1)
+        lines = self.fit.q[kept]
+        if self.estimator.noise.correlated:
+            lines = self.estimator.noise.colour(self.fit.q)[kept]
+            lines /= np.abs(lines).max()
+        doubtful = guarded_inverse(lines @ np.swapaxes(lines, 1, 2))[1]
+        return Screened(np.full(len(rows), np.nan), doubtful, np.nan, 1)
+
+    def _pseudo_inverse(self, rows: Ints) -> Inverted:
+        axes, gain, inestimable, lost = self.estimator.rank_loss.inverse(rows)
+        matrix = np.eye(self.k) + (axes * gain[:, None, :]) @ np.swapaxes(axes, 1, 2)
+        void = inestimable[:, self.term] | (self.df(rows.shape[1] - lost) < 1)
+        return Inverted(matrix, lost < 0, np.maximum(lost, 0), void)
+
+    def _inverse_without(self, gone: Ints) -> Inverted | None:
+        if len(gone) and self.estimator.noise.correlated:
+            return None
+        inverted = Inverted(*inverse_gram(self.q[gone][None]))
+        if inverted.doubtful[0]:
+            inverted = self._pseudo_inverse(gone[None])
+        return None if np.any(inverted.doubtful | inverted.void) else inverted
+
+    def _after(self, gone: Ints, inverse: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The fit's move, and by row: sensitivity, residual and gain."""
+        moved = inverse @ (self.resid[gone] @ self.q[gone])
         sensitivity, shift = self.q @ (inverse @ self.direction), self.q @ moved
         # The first leverages stand in for the present ones, which would cost k times as much.
         gain = 1 / np.maximum(1 - self.leverage, CANCELLATION)
         gain[gone] = 1 / gain[gone]
-        return inverse, moved, sensitivity, self.resid + shift, gain
+        return moved, sensitivity, self.resid + shift, gain
 
     def _by_rows(self, size: int) -> bool:
         small = max(_SMALL_SET if self.n <= TABLE_ROWS else 2, self.k // 2)
@@ -167,11 +240,3 @@ class SeparableScreen(Screen):
         # No eigenvalue of K is much above 1, so the least is not much under the determinant.
         doubtful = ~(determinant > CANCELLATION / 10)
         return np.einsum("isb,jsb->ijb", sides, sides), doubtful
-
-    def _invert(self, rows: Ints) -> tuple[Floats, Bools]:
-        """The same through k × k matrices, for large sets."""
-        deleted, sides = self.q[rows], self._sides.T[rows]
-        inverse, doubtful = inverse_gram(deleted)
-        pushes = np.swapaxes(deleted, 1, 2) @ sides
-        forms = outer_sums(sides) + np.swapaxes(pushes, 1, 2) @ inverse @ pushes
-        return np.moveaxis(forms, 0, 2), doubtful
