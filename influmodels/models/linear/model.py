@@ -218,5 +218,5 @@ class MVOLS(LinearModel):
         return self._solve(mvols_results, cov_type, cov_kwds, use_t)
 
 
-gls = GLS.from_formula
+gls = ols = wls = GLS.from_formula
 mvols = MVOLS.from_formula
