@@ -115,14 +115,19 @@ def from_formula(
     *,
     one_sided: bool = False,
     reserved: Collection[Any] = (),
+    other_gaps: Mapping[str, Bools] | None = None,
 ) -> Sample:
-    """Evaluate a formula. `reserved` holds arguments that may name columns which `.` skips."""
+    """Evaluate a formula. `reserved` holds arguments that may name columns which `.` skips.
+
+    `other_gaps` marks, over all the data's rows, where the model's other inputs are missing.
+    """
     source = as_frame(data)
     skipped = [name for name in (weights, subset, *reserved) if isinstance(name, str)]
     parsed = Formula(formula, source, caller_scope(), one_sided=one_sided, reserved=skipped)
     rows = _Selection(source, subset, weights, missing)
     columns = parsed.gather(source, None if subset is None else rows.kept)
     gaps = {parsed.name(key): missing_cells(column) for key, column in columns.items()}
+    gaps |= {name: where[rows.kept] for name, where in (other_gaps or {}).items()}
     # A transform such as log can make gaps of its own, which only a first pass reveals.
     for first_pass in (True, False):
         keep = rows.drop(gaps)

@@ -76,6 +76,7 @@ class Deletions:
 
         With `exact`, a line that the estimator marks as inexact is refitted.
         """
+        self.estimator.check_deletions(len(sets))
         width = len(self.estimator.params[columns])
         require_memory(
             10 * len(sets) * width,

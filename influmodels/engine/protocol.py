@@ -131,6 +131,9 @@ class Estimator(ABC):
     def check_distance(self) -> None:  # noqa: B027
         """Raise if this fit has no distance, as when it is exact."""
 
+    def check_deletions(self, count: int) -> None:  # noqa: B027
+        """Raise if the deletion of this many sets is out of reach."""
+
     def check_smooth(self, target: int | None) -> None:  # noqa: B027
         """Raise if the target, or without one any parameter, has no derivative."""
 
