@@ -10,6 +10,7 @@ import numpy as np
 
 from influmodels._errors import InflumodelsError
 from influmodels._types import Bools, Floats, Ints
+from influmodels.engine.search.objective import Losses
 
 # "mixture" is the direction of the influence functions. It is "weight", except that a
 # covariance keeps its degrees-of-freedom correction out of the added row.
@@ -126,6 +127,10 @@ class Estimator(ABC):
 
     def linear_form(self, target: int | None) -> tuple[Floats, Floats, Floats | None] | None:
         """The q, r and direction of the search's linear kernels, if they apply."""
+        return None
+
+    def losses(self, target: int | None) -> Losses | None:
+        """With a linear form: what lets the search prune among sets that lose rank."""
         return None
 
     def check_distance(self) -> None:  # noqa: B027

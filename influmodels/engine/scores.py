@@ -39,7 +39,7 @@ class ChangeSize:
     def objective(self) -> Objective:
         estimator, units = self.deletions.estimator, self.deletions.units
         form = estimator.linear_form(self.target) if units.codes is None else None
-        linear = None if form is None else LinearForm(*form)
+        linear = None if form is None else LinearForm(*form, estimator.losses(self.target))
         return Objective(units.count, self.score, self._effects, self._features, linear)
 
     def _effects(self) -> Floats:
@@ -55,13 +55,10 @@ class ChangeSize:
 
 def among(objective: Objective, units: Ints) -> Objective:
     """The objective over some of its units only, which are then numbered from 0."""
-    form = objective.linear
-    if form is not None:
-        form = LinearForm(form.q[units], form.r[units], form.direction)
     return Objective(
         len(units),
         lambda sets: objective.score(units[sets]),
         lambda: objective.effects()[units],
         lambda: objective.features()[units],
-        form,
+        objective.linear and objective.linear.take(units),
     )

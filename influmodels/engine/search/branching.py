@@ -37,6 +37,7 @@ def _priority(values: Floats, holds: Bools, fit: Reduced) -> Floats:
 def thin(nodes: Nodes, candidates: Ints, fit: Reduced, more: int, threshold: float) -> Nodes:
     """The same nodes with only the candidates that pass the row bound."""
     values, holds = row_bound(fit, more)
+    values += fit.bonus(threshold)
     shortfall = np.where(holds, fit.shortfall(threshold), -np.inf)
     kept = _reachable(values, candidates != PADDING, shortfall, more)
     thinned = Nodes.from_mask(nodes.chosen, candidates, kept, nodes.weight)
@@ -61,7 +62,8 @@ def branch(
     shortfall = np.where(bound.holds, fit.shortfall(threshold), -np.inf)
     partners = top_values(bound.pair, more - 1)
     # What a row can bring to a child, apart from its pair with the child's own row.
-    worth = bound.single + partners[..., 1:].sum(axis=2)
+    single = bound.single + fit.bonus(threshold)
+    worth = single + partners[..., 1:].sum(axis=2)
     values = worth + partners[..., 0]
     kept = _reachable(values, candidates != PADDING, shortfall, more)
     order = np.argsort(np.where(kept, -_priority(values, bound.holds, fit), np.inf), axis=1)
@@ -76,7 +78,7 @@ def branch(
     place = order[parent, turn]
     later = kept[parent] & (rank[parent] > turn[:, None])
     joint = 2 * bound.pair[parent, place] + worth[parent]
-    later = _reachable(joint, later, shortfall[parent] - bound.single[parent, place], more - 1)
+    later = _reachable(joint, later, shortfall[parent] - single[parent, place], more - 1)
     chosen = _with_rows(nodes, parent, candidates[parent, place])
     children = Nodes.from_mask(chosen, candidates[parent], later, nodes.weight[parent])
 
@@ -90,6 +92,7 @@ def peel(
 ) -> Iterator[tuple[Nodes, Nodes]]:
     """The same by the row bound, for nodes too wide for the pair bound, one node at a time."""
     values, holds = row_bound(fit, more)
+    values += fit.bonus(threshold)
     shortfall = np.where(holds, fit.shortfall(threshold), -np.inf)
     kept = _reachable(values, candidates != PADDING, shortfall, more)
     priority = _priority(values, holds, fit)

@@ -1,9 +1,35 @@
 """What a search is asked, and what it answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from influmodels._types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Losses:
+    """What a model knows of the sets that take whole directions of its design with them."""
+
+    # Sets → the rank that each takes, or -1 if it is unsure or has no score; and sets × K, the
+    # coefficients left inestimable.
+    judge: Callable[[Ints], tuple[Ints, Bools]]
+    # Sets × k × c moves and those coefficients → the moves as the distance then measures them.
+    measure: Callable[[Floats, Bools], Floats]
+    rows: Ints | None = None  # the model's positions of the form's rows, if they differ
+
+    def of(self, sets: Ints) -> tuple[Ints, Bools]:
+        return self.judge(sets if self.rows is None else self.rows[sets])
+
+    def take(self, rows: Ints) -> "Losses":
+        return replace(self, rows=rows if self.rows is None else self.rows[rows])
+
+
+@dataclass(frozen=True)
+class Singletons:
+    """Rows that alone carry a direction. Deleting one moves no estimable coefficient."""
+
+    place: Ints  # for each row of the form, its line of `lost`; 0 for any other row
+    lost: Bools  # the coefficients that each takes with it, after a first line of none
 
 
 @dataclass(frozen=True)
@@ -12,11 +38,24 @@ class LinearForm:
 
     Deleting the rows D moves the whitened coefficients by L = q_D'(I − q_D q_D')⁻¹ r_D.
     The score is the Frobenius norm of L or, with a `direction`, of direction'L.
+    Where D loses rank, the inverse is a pseudo-inverse, and `losses` measures L.
     """
 
     q: Floats  # rows × k, orthonormal columns
     r: Floats  # rows × m residuals, already in the score's units; m is 1 with a direction
     direction: Floats | None = None
+    losses: Losses | None = None  # without it, only the objective can score such a set
+    singletons: Singletons | None = None  # their lines of q and r are zero
+
+    def take(self, rows: Ints) -> "LinearForm":
+        losses, singletons = self.losses, self.singletons
+        return LinearForm(
+            self.q[rows],
+            self.r[rows],
+            self.direction,
+            losses and losses.take(rows),
+            singletons and replace(singletons, place=singletons.place[rows]),
+        )
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,29 @@
 """One pass over a linear model's rows that leaves only those that a leading set can hold."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from influmodels._types import Floats, Ints
 from influmodels.engine.search.bounds import largest
-from influmodels.engine.search.objective import LinearForm
+from influmodels.engine.search.objective import LinearForm, Singletons
 from influmodels.engine.search.selection import highest
 from influmodels.engine.search.updates import dots
 
 _ROUNDING = 1e-8
+
+
+def _singletons(form: LinearForm, leverage: Floats) -> Singletons | None:
+    """The rows that the model knows to take a direction alone, and yet to leave a score."""
+    rows = np.flatnonzero(leverage > 1 - _ROUNDING)
+    if form.losses is None or not len(rows):
+        return None
+    taken, lost = form.losses.of(rows[:, None])
+    rows, lost = rows[taken == 1], lost[taken == 1]
+    place = np.zeros(len(leverage), dtype=np.intp)
+    place[rows] = 1 + np.arange(len(rows))
+    return Singletons(place, np.pad(lost, ((1, 0), (0, 0)))) if len(rows) else None
 
 
 class RowScreen:
@@ -19,9 +32,15 @@ class RowScreen:
     def __init__(self, form: LinearForm) -> None:
         self.form = form
         self._leverage = dots(form.q, form.q)
+        self._singletons = _singletons(form, self._leverage)
         residual = np.sqrt(dots(form.r, form.r))
         self._residual_scale = float(residual.max()) or 1.0
         self._push = np.sqrt(self._leverage) * residual / self._residual_scale
+        if self._singletons is not None:
+            alone = self._singletons.place > 0
+            taken = self._singletons.lost[1:].sum(axis=1) / form.q.shape[1]
+            # In the screen, a singleton's relief acts just as leverage does.
+            self._push[alone], self._leverage[alone] = 0, taken if form.direction is None else 0
         self._direction_scale = 1.0
         if form.direction is not None:
             self._direction_scale = float(np.linalg.norm(form.direction)) or 1.0
@@ -63,10 +82,12 @@ class RowScreen:
 
     def part(self, rows: Ints) -> LinearForm:
         """These rows and a row of zeros, scaled so that no residual or direction exceeds 1."""
-        q, r = (np.pad(array[rows], ((0, 1), (0, 0))) for array in (self.form.q, self.form.r))
-        direction = self.form.direction
-        return LinearForm(
-            q,
-            r / self._residual_scale,
-            None if direction is None else direction / self._direction_scale,
-        )
+        form = replace(self.form, singletons=self._singletons).take(np.append(rows, 0))
+        inert = np.arange(len(rows) + 1) == len(rows)
+        if form.singletons is not None:
+            form.singletons.place[-1] = 0
+            inert |= form.singletons.place > 0
+        q, r = np.ascontiguousarray(form.q), np.divide(form.r, self._residual_scale, order="C")
+        q[inert], r[inert] = 0, 0
+        direction = None if form.direction is None else form.direction / self._direction_scale
+        return replace(form, q=q, r=r, direction=direction)

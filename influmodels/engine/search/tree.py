@@ -125,7 +125,7 @@ class Tree:
         return _join([rest for _, rest in peeled]) + _join(children) + _join(complete)
 
     def _reduce(self, nodes: Nodes, leaders: Leaders) -> Iterator[tuple[Nodes, Ints, Reduced]]:
-        """The nodes that keep rank, if any, with their fits. All sets of the others are lost."""
+        """The nodes that have a score, if any, with their fits. No set of the others has one."""
         candidates = nodes.candidates()
         fit = Reduced.of(self._form, nodes.chosen, candidates)
         lost = np.isinf(fit.amplification)

@@ -3,7 +3,8 @@
 With S deleted, let A = (I − q_S'q_S)⁻¹ and let L be the change so far. Row j then has the
 leverage hⱼ = qⱼ'Aqⱼ, the residual eⱼ = rⱼ + L'qⱼ and the lever uⱼ = Aqⱼ. Deleting the rows T too
 adds Σ uⱼWⱼ' to L, where W = (I − H)⁻¹e and Hᵢⱼ = qᵢ'Aqⱼ over T. With a direction, u and L are
-projected on it. Every array here has one leading axis for a batch of sets S.
+projected on it. If S loses rank, A is a pseudo-inverse, and u and L are measured over the
+estimable coefficients. Every array here has one leading axis for a batch of sets S.
 """
 
 from dataclasses import dataclass
@@ -52,22 +53,55 @@ def _factor_by_rows(rows: Floats) -> tuple[Floats, Floats]:
     return factor, amplification
 
 
-def _factor_by_axes(rows: Floats) -> tuple[Floats, Floats]:
-    """The same with one line per coefficient, for many more rows than coefficients."""
-    values, axes = np.linalg.eigh(rows.swapaxes(1, 2) @ rows)
-    growth = np.maximum(values, 0) / np.maximum(1 - values, _LEAST_PIVOT)
-    return np.sqrt(growth)[..., None] * axes.swapaxes(1, 2), 1 + growth.sum(axis=1)
+def _factor_by_axes(rows: Floats, gone: Ints) -> tuple[Floats, Floats]:
+    """The same from eigenvectors, leaving out each set's `gone` directions that lost all rows."""
+    by_rows = rows.shape[1] <= 2 * rows.shape[2]
+    across = rows.swapaxes(1, 2)
+    values, axes = np.linalg.eigh(rows @ across if by_rows else across @ rows)
+    values, axes = np.maximum(values, 0), axes.swapaxes(1, 2)
+    kept = np.arange(values.shape[1])[::-1] >= gone[:, None]
+    inverse = kept / np.maximum(1 - values, _LEAST_PIVOT)
+    growth = values * inverse
+    factor = np.sqrt(inverse if by_rows else growth)[..., None] * (axes @ rows if by_rows else axes)
+    return factor, 1 + growth.sum(axis=1)
 
 
-def _delete(form: LinearForm, chosen: Ints) -> tuple[Floats, Floats, Floats]:
-    """V, L and the bound on ‖A‖. Where the bound is infinite, V and L mean nothing."""
-    rows = form.q[chosen]
-    many = rows.shape[1] > 2 * rows.shape[2]
-    factor, amplification = _factor_by_axes(rows) if many else _factor_by_rows(rows)
+def _delete(form: LinearForm, chosen: Ints) -> tuple[Floats, Floats, Floats, Bools | None]:
+    """V, L, the bound on ‖A‖, and the coefficients lost, if any are.
+
+    Where the bound is infinite, the others mean nothing.
+    """
+    rows, lost = form.q[chosen], None
+    if rows.shape[1] > 2 * rows.shape[2]:
+        factor, amplification = _factor_by_axes(rows, np.zeros(len(rows), dtype=np.intp))
+    else:
+        factor, amplification = _factor_by_rows(rows)
+    singletons = np.zeros(len(rows), dtype=np.intp)
+    if form.singletons is not None:
+        singletons = np.count_nonzero(form.singletons.place[chosen], axis=1)
+    at = np.flatnonzero((amplification > _MAX_AMPLIFICATION) | (singletons > 0))
+    if len(at) and form.losses is not None:
+        taken, patterns = form.losses.of(chosen[at])
+        factor[at], amplification[at] = _factor_by_axes(rows[at], taken - singletons[at])
+        amplification[at[taken < 0]] = np.inf
+        lost = np.zeros((len(rows), patterns.shape[1]), dtype=bool)
+        lost[at] = patterns & (taken > 0)[:, None]
     unusable = amplification > _MAX_AMPLIFICATION
     factor[unusable], amplification[unusable] = 0, np.inf
     moment = rows.swapaxes(1, 2) @ form.r[chosen]
-    return factor, moment + factor.swapaxes(1, 2) @ (factor @ moment), amplification
+    return factor, moment + factor.swapaxes(1, 2) @ (factor @ moment), amplification, lost
+
+
+def _relief(form: LinearForm, candidates: Ints, lost: Bools | None) -> Floats | None:
+    """The share of the estimable coefficients, at most, that each singleton takes with it."""
+    if form.singletons is None or form.direction is not None:
+        return None
+    patterns, place = form.singletons.lost, form.singletons.place[candidates]
+    k = form.q.shape[1]
+    if lost is None:
+        return np.asarray(patterns.sum(axis=1)[place] / k)
+    further = np.take_along_axis((~lost).astype(float) @ patterns.T, place, axis=1)
+    return np.asarray(further / np.maximum(k - lost.sum(axis=1, keepdims=True), 1))
 
 
 @dataclass(frozen=True)
@@ -83,10 +117,11 @@ class Reduced:
     squared_score: Floats  # of the chosen rows alone
     full_change: Floats  # the norm of L before it is projected
     amplification: Floats
+    relief: Floats | None  # a candidate lowers the squared threshold by at most this share
 
     @classmethod
     def of(cls, form: LinearForm, chosen: Ints, candidates: Ints) -> "Reduced":
-        factor, change, amplification = _delete(form, chosen)
+        factor, change, amplification, lost = _delete(form, chosen)
         q, residual = _lines(form.q, candidates), _lines(form.r, candidates)
         full_lever = lever = q
         if chosen.shape[1]:
@@ -97,6 +132,9 @@ class Reduced:
         if form.direction is not None:
             lever = (full_lever @ form.direction)[..., None]
             change = (form.direction @ change)[:, None]
+        elif lost is not None and form.losses is not None:
+            change = form.losses.measure(change, lost)
+            lever = form.losses.measure(full_lever.swapaxes(1, 2), lost).swapaxes(1, 2)
         return cls(
             q,
             full_lever,
@@ -107,6 +145,7 @@ class Reduced:
             np.square(change).sum(axis=(1, 2)),
             full_change,
             amplification,
+            _relief(form, candidates, lost),
         )
 
     @cached_property
@@ -131,6 +170,10 @@ class Reduced:
     def shortfall(self, threshold: float) -> Floats:
         """What further rows must add to the squared score to reach the threshold."""
         return threshold**2 - self.squared_score - self.allowance(threshold)
+
+    def bonus(self, threshold: float) -> Floats | float:
+        """A candidate's relief, as if it were a gain."""
+        return 0.0 if self.relief is None else threshold**2 * self.relief
 
     def single_gains(self) -> tuple[Floats, Floats]:
         """What each candidate adds to the squared score, as a numerator and a denominator."""
@@ -163,4 +206,7 @@ class Reduced:
         gain, denominator = self.single_gains() if more == 1 else self.pair_gains()
         per_node = (-1,) + (1,) * more
         gain -= denominator * (threshold**2 - self.squared_score).reshape(per_node)
+        if self.relief is not None:
+            bonus = threshold**2 * self.relief
+            gain += denominator * (bonus if more == 1 else bonus[:, :, None] + bonus[:, None, :])
         return gain >= -self.allowance(threshold).reshape(per_node)

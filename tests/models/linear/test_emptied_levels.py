@@ -79,6 +79,20 @@ def test_every_pair_equals_a_refit(name, groups):
         assert distance == pytest.approx(expected, rel=1e-6, abs=1e-8)
 
 
+@pytest.mark.parametrize("groups", [None, "firm"])
+def test_the_proven_triples_are_those_of_refits(groups, monkeypatch):
+    monkeypatch.setattr("influmodels.engine.search.strategy._FEW_SETS", 0)
+    data = panel(1, (2, 1, 1, 3, 3, 1, 3, 3))
+    fit, labels = MODELS["weights"](data).fit(), data.index if groups is None else data.firm
+    distances = [
+        by_pseudo_inverse(fit, ~labels.isin(gone), data.w.to_numpy())[1]
+        for gone in combinations(labels.unique(), 3)
+    ]
+    proven = fit.influence(groups=groups).subsets(3, top=5)
+    assert proven["exact"].all()
+    assert_allclose(proven["distance"], -np.sort(-np.array(distances))[:5], rtol=1e-6)
+
+
 @pytest.mark.parametrize("target", [None, "x", "firm[T.c]"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_proven_ranking_counts_sets_that_lose_rank(seed, target):

@@ -1,7 +1,7 @@
 """Deletion and derivatives of the linear models."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -24,6 +24,7 @@ from influmodels.engine.protocol import (
     flagged,
     outer_sums,
 )
+from influmodels.engine.search.objective import Losses
 from influmodels.models.linear.maths.fit import LinearFit, decorrelate, fit_linear
 from influmodels.models.linear.maths.rank_loss import RankLoss
 
@@ -93,6 +94,16 @@ class SeparableLinear(LinearEstimator):
             return self.q, self.resid @ self.to_distance, None
         response, term = divmod(target, len(self.fit.coef))
         return self.q, self.resid[:, [response]], self.fit.to_coef[term]
+
+    def losses(self, target: int | None) -> Losses:
+        term = None if target is None else target % len(self.fit.coef)
+        return Losses(partial(self._judge_losses, term), self._metric.shortest)
+
+    def _judge_losses(self, term: int | None, rows: Ints) -> tuple[Ints, Bools]:
+        _, _, lost, taken = self.rank_loss.free(rows)
+        fixed = ~self.fit.to_coef.any(axis=1)
+        unscored = (lost | fixed).all(axis=1) if term is None else lost[:, term]
+        return np.where(unscored, -1, taken), lost
 
     def metric_root(self, change: Floats) -> Floats:
         moved = self._metric.moves(change.reshape(len(change), *self.fit.coef.T.shape))
