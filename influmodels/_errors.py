@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Collection, Iterable
 from itertools import islice
 from pathlib import Path
+from types import FrameType
 
 import numpy as np
 
@@ -23,11 +24,21 @@ class InflumodelsWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `InflumodelsWarning` that points at the user's own line."""
     frame, level = inspect.currentframe(), 1
-    while frame and (
-        frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals["__name__"] == "functools"
-    ):
+    while frame and _is_inner(frame):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InflumodelsWarning, stacklevel=level)
+
+
+def _is_inner(frame: FrameType) -> bool:
+    """Whether it is ours, or patsy's on its way to one of our functions in a formula."""
+    own, caller = (f and str(f.f_globals.get("__name__")) for f in (frame, frame.f_back))
+    passing = own == "functools" or any(str(name).startswith("patsy.") for name in (own, caller))
+    return passing or frame.f_code.co_filename.startswith(_PACKAGE)
+
+
+def shortened(text: str, most: int = 120) -> str:
+    """Text that may be very long, such as a formula, as a message should echo it."""
+    return text if len(text) <= most else f"{text[: most * 2 // 3]} … {text[-(most // 4) :]}"
 
 
 def show(label: object) -> str:

@@ -77,10 +77,21 @@ def plain(column: pd.Series) -> pd.Series:
     if isinstance(dtype, np.dtype | pd.CategoricalDtype | pd.DatetimeTZDtype | pd.PeriodDtype):
         return column
     if dtype.kind in "iufb" and not column.hasnans:
-        return _like(column, column.to_numpy({"b": bool, "f": float}.get(dtype.kind, np.int64)))
-    if dtype.kind in "iuf":
+        kinds = {"b": bool, "f": float, "i": np.int64, "u": np.uint64}
+        return _like(column, column.to_numpy(kinds[dtype.kind]))
+    if dtype.kind in "iuf" and not exceeds_floats(column):
         return _like(column, column.to_numpy(float, na_value=np.nan))
     return _like(column, column.to_numpy(object, na_value=None), object)
+
+
+def exceeds_floats(column: Any) -> bool:
+    """Whether it holds integers so large that floats cannot tell neighbours apart."""
+    if column.dtype.kind not in "iu" and not (
+        column.dtype == object and types.infer_dtype(column) in ("integer", "integer-na")
+    ):
+        return False
+    present = column[~pd.isna(column)] if column.dtype not in (np.int64, np.uint64) else column
+    return bool(len(present) and max(int(present.max()), -int(present.min())) > 2**53)
 
 
 def interpret(column: pd.Series, name: str) -> pd.Series:

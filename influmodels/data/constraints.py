@@ -1,20 +1,17 @@
 """Every form of a linear constraint or hypothesis becomes R·vec(B) = q."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
 from influmodels._checks import finite_array
-from influmodels._errors import InflumodelsError, show, suggestion
+from influmodels._errors import InflumodelsError, shortened, show, suggestion
 from influmodels._types import Floats
+from influmodels.data.equations import CONSTANT, Form, Unreadable, read_equations, squeeze
 from influmodels.data.incidence import point_name
-
-_NUMERAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +45,7 @@ def find_label(label: object, labels: Sequence[str], argument: str) -> int:
     text = point_name(label)
     if text in labels:
         return labels.index(text)
-    squeezed = [j for j, name in enumerate(labels) if _squeeze(name) == _squeeze(text)]
+    squeezed = [j for j, name in enumerate(labels) if squeeze(name) == squeeze(text)]
     if len(squeezed) == 1:
         return squeezed[0]
     raise InflumodelsError(
@@ -76,6 +73,7 @@ class _Reader:
         self.k, self.m = len(terms), len(responses) if responses else 1
         self.flat = flat_labels(terms, responses)
         self.names = list(terms) + (self.flat if responses else [])
+        self._positions = {name: j for j, name in reversed(list(enumerate(self.names)))}
 
     def read(self, spec: Any) -> tuple[Floats, Floats]:
         if isinstance(spec, Constraint):
@@ -100,7 +98,7 @@ class _Reader:
         return np.vstack([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
 
     def _fixed(self, key: object, value: Any) -> tuple[Floats, Floats]:
-        position = find_label(key, self.names, self.argument)
+        position = self._position(key)
         if position < self.k:
             value = pd.Series(value) if isinstance(value, Mapping) else value
             return self._matrix(np.eye(1, self.k, position), value)
@@ -170,45 +168,29 @@ class _Reader:
             ) from None
 
     def _text(self, text: str) -> tuple[Floats, Floats]:
-        used: dict[str, int] = {}
-
-        def substitute(found: re.Match[str]) -> str:
-            if found["number"]:
-                return found[0]
-            position = find_label(found[0].replace("`", ""), self.names, self.argument)
-            used[f"p{position}_"] = position
-            return f" p{position}_ "
-
-        spelled = sorted((n for n in self.names if n and not re.fullmatch(_NUMERAL, n)), key=len)
-        known = "|".join(r"\s*".join(map(re.escape, _squeeze(n))) for n in reversed(spelled))
-        code = re.sub(
-            rf"(?:[\w.]*`[^`]*`)+[\w.]*|(?:{known or '(?!)'})(?![\w.])"
-            rf"|(?P<number>{_NUMERAL})(?![\w.])|[\w.]+(?:\[[^]]*\])?",
-            substitute,
-            text,
-        )
-        if not code.strip():
-            return self._stack([])
         try:
-            with np.errstate(all="raise", under="ignore"):
-                parsed = patsy.DesignInfo([*used, "unused"]).linear_constraint(code)
-            coefficients, constants = parsed.coefs, parsed.constants[:, 0]
-        except (patsy.PatsyError, ValueError, IndexError, ArithmeticError, RecursionError) as error:
+            forms = read_equations(text, self.names, self._position)
+        except (Unreadable, RecursionError) as error:
+            reason = error if isinstance(error, Unreadable) else "its brackets nest too deeply"
             raise InflumodelsError(
-                f"{self.argument} {text!r} cannot be read as linear equations: "
-                f"{getattr(error, 'message', error)}. Write, say, 'x1 = x2, x3 = 0'; "
+                f"{self.argument} {shortened(text)!r} cannot be read as linear equations: "
+                f"{reason}. Write, say, 'x1 = x2, x3 = 0'; "
                 "a name that is a number goes in backquotes."
             ) from None
-        lines = np.zeros((len(coefficients), len(self.names)))
-        lines[:, list(used.values())] = coefficients[:, :-1]
-        return self._stack([self._line(*pair, text) for pair in zip(lines, constants, strict=True)])
+        return self._stack([self._line(form, text) for form in forms])
 
-    def _line(self, line: Floats, constant: float, text: str) -> tuple[Floats, Floats]:
+    def _position(self, name: object) -> int:
+        found = self._positions.get(point_name(name))
+        return find_label(name, self.names, self.argument) if found is None else found
+
+    def _line(self, form: Form, text: str) -> tuple[Floats, Floats]:
+        line, constant = np.zeros(len(self.names)), 0.0 - form.pop(CONSTANT, 0.0)
+        line[list(form)] = list(form.values())
         bare, qualified = line[: self.k], line[self.k :]
         if bare.any() and qualified.any():
             raise InflumodelsError(
-                f"An equation of {text!r} mixes a term for every response with one response's "
-                f"own. Name the response on each, as in {self.flat[0]!r}."
+                f"An equation of {shortened(text)!r} mixes a term for every response with one "
+                f"response's own. Name the response on each, as in {self.flat[0]!r}."
             )
         return self._matrix(qualified if qualified.any() else bare, constant)
 
@@ -216,7 +198,3 @@ class _Reader:
 def _labelled(given: Any) -> bool:
     pandas = isinstance(given, pd.Series | pd.DataFrame)
     return pandas and not isinstance(given.axes[-1], pd.RangeIndex)
-
-
-def _squeeze(name: str) -> str:
-    return "".join(name.split())

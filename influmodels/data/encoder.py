@@ -1,6 +1,7 @@
 """A formula's learned encoding: the one place where patsy builds matrices."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,22 +12,31 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from influmodels._errors import InflumodelsError, listing, show, warn
+from influmodels._errors import InflumodelsError, listing, shortened, show, warn
 from influmodels._limits import require_memory
 from influmodels._types import Floats
-from influmodels.data import syntax
-from influmodels.data.columns import categorical, interpret, is_dates, numeric, refuse_dates
+from influmodels.data import code as codes
+from influmodels.data.columns import (
+    categorical,
+    exceeds_floats,
+    interpret,
+    is_dates,
+    numeric,
+    refuse_dates,
+)
 from influmodels.data.factors import (
     FEWER_COLUMNS,
     Factor,
     MissingLevels,
     ReportMissing,
+    check_interactions,
     fast_factor,
     sized_factor,
     sum_coded,
 )
-from influmodels.data.formula import Columns, Formula, missing_cells, take_rows
+from influmodels.data.formula import Formula
 from influmodels.data.incidence import Incidence
+from influmodels.data.inputs import Columns, missing_cells, take_rows
 from influmodels.data.levels import warn_of_doubtful_levels
 
 _KEEP_MISSING = ReportMissing()
@@ -104,23 +114,23 @@ class Encoder:
     @cached_property
     def _depends_on_other_rows(self) -> list[str]:
         """The design's columns that change, as x − x.mean() does, when most rows are left out."""
-        if all(code in self._training for code in self.formula.factors):
-            return []
+        if self.formula.order_dependent or self.formula.factors.keys() <= self._training.keys():
+            return self.formula.order_dependent
         few = np.unique(np.linspace(0, len(self._labels) - 1, 3).astype(int))
         names = [*self.column_names(), *map(self.formula.name, self.formula.offsets)]
         expected = np.hstack([self.design()[few], self.offsets()[few]])
         try:
-            with self.formula.explained():
+            with self.formula.explained(), warnings.catch_warnings(action="ignore"):
                 rows = take_rows(self._training, few)
                 found = np.hstack([self._build_new(info, rows, len(few)) for info in self._learned])
         except InflumodelsError:
-            return [self.formula.text]
+            return [shortened(self.formula.text)]
         return list(compress(names, ~np.isclose(found, expected, 1e-9, 0.0).all(axis=0)))
 
     def column_names(self) -> list[str]:
         names = self._design.column_names
         for code in self.formula.factors:
-            if syntax.is_call(code, "incidence"):
+            if codes.is_call(code, "incidence"):
                 numbered = re.compile(re.escape(code) + r"\[(\d+)\]")
                 names = [numbered.sub(lambda j: self._network.points[int(j[1])], n) for n in names]
         return [self.formula.name(name) for name in names]
@@ -129,7 +139,7 @@ class Encoder:
         infos, aliased, found = self._design.factor_infos, self.formula.aliases.columns, []
         for term, columns in self._design.term_slices.items():
             kinds = {f.code: infos[f].type == "categorical" for f in term.factors}
-            keys = {key for code in kinds if not kinds[code] for key in syntax.names_in(code)}
+            keys = {key for code in kinds if not kinds[code] for key in codes.names_in(code)}
             factors = {self.formula.name(code): kind for code, kind in kinds.items()}
             variables = frozenset(aliased[key] for key in keys if key in aliased)
             found.append(Term(self.formula.name(term.name()), columns, factors, variables))
@@ -143,20 +153,28 @@ class Encoder:
     def _learned(self) -> list[Any]:
         """patsy's descriptions of the design and of the offsets."""
         formula = self.formula
-        terms = [patsy.Term([Factor(code) for code in term]) for term in formula.terms]
-        parts = [terms, [patsy.Term([Factor(code)]) for code in formula.offsets]]
-        data = {**self._training, "C": fast_factor}
-        scope = patsy.EvalEnvironment([{"incidence": self._network}, formula.scope])
-        design = patsy.design_matrix_builders(parts, lambda: iter([data]), scope, _KEEP_MISSING)
+        crossed = dict.fromkeys(code for term in formula.terms if len(term) > 1 for code in term)
+        numbers = {k for k, v in self._training.items() if v.ndim == 1 and v.dtype.kind in "if"}
+        unsized = [[code] for code in crossed if code not in numbers]
+        if unsized:
+            check_interactions(formula.terms, self._describe(unsized)[0], len(self._labels))
+        design = self._describe(formula.terms, [[code] for code in formula.offsets])
         for factor, info in design[0].factor_infos.items():
             if info.type != "categorical":
                 continue
             if formula.one_sided:
                 raise InflumodelsError(f"{formula.name(factor.code)!r} must be numeric.")
             dates = is_dates(pd.Series(info.categories[:1], dtype=object))
-            if dates and not syntax.is_call(factor.code, "C"):
+            if dates and not codes.is_call(factor.code, *codes.FACTOR_MAKERS):
                 raise refuse_dates(formula.name(factor.code))
-        return list(design)
+        return design
+
+    def _describe(self, *parts: list[list[str]]) -> list[Any]:
+        factors = {code: Factor(code) for code in self.formula.factors}
+        terms = [[patsy.Term([factors[code] for code in term]) for term in part] for part in parts]
+        data = {**self._training, "C": fast_factor}
+        scope = patsy.EvalEnvironment([{"incidence": self._network}, self.formula.scope])
+        return list(patsy.design_matrix_builders(terms, lambda: iter([data]), scope, _KEEP_MISSING))
 
     def _prepare(self, key: str, column: Any) -> Any:
         if not isinstance(column, pd.Series):
@@ -164,18 +182,23 @@ class Encoder:
         name, is_term = self.formula.name(key), key in self.formula.factors
         if self.formula.one_sided and is_term:
             column = numeric(column, name)
-        elif is_term or key not in self.formula.labels:
+        elif is_term or not (key in self.formula.labels or self._identifies(key, column)):
             column = interpret(column, name)
         if is_term and is_dates(column):
             raise refuse_dates(name)
-        if is_term or any(re.match(rf"C\({key}[,)]", code) for code in self.formula.factors):
+        if is_term or key in self.formula.declared:
             warn_of_doubtful_levels(column, name, declared=not is_term)
         if column.dtype.kind == "f" and (infinite := np.isinf(column.to_numpy())).any():
             row = column.index[np.argmax(infinite)]
             raise InflumodelsError(f"Column {name!r} is infinite in row {show(row)}.")
-        if isinstance(column.dtype, pd.CategoricalDtype):
+        # as.numeric() counts the levels that do not occur too.
+        if isinstance(column.dtype, pd.CategoricalDtype) and key not in self.formula.numbered:
             return sized_factor(column, name) if is_term else categorical(column)
         return column
+
+    def _identifies(self, key: str, column: pd.Series) -> bool:
+        uses = (code for code in (*self.formula.responses, *self.formula.factors) if key in code)
+        return exceeds_floats(column) and all(key not in codes.computed_with(c) for c in uses)
 
     def _prepare_new(self, key: str, column: Any) -> Any:
         """A new column read as its training column was, whatever it looks like alone."""

@@ -1,5 +1,6 @@
 """What we add to patsy's factors: safe inputs, and the size, speed and coding of categoricals."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,12 +9,17 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
+from influmodels._errors import InflumodelsError
 from influmodels._limits import require_memory
 from influmodels._types import Bools
+from influmodels.data.code import is_call
 from influmodels.data.columns import categorical, plain
-from influmodels.data.formula import inputs_of
+from influmodels.data.inputs import inputs_of
 
-FEWER_COLUMNS = "Drop or coarsen a factor with many levels, or subtract its group means first."
+FEWER_COLUMNS = (
+    "Drop or coarsen a factor with many levels, or absorb it with feols('y ~ x | firm')."
+)
+_MOST_CROSSED = 12
 
 
 class Factor(patsy.EvalFactor):  # type: ignore[misc]
@@ -32,7 +38,11 @@ class Factor(patsy.EvalFactor):  # type: ignore[misc]
         if not isinstance(value.dtype, pd.CategoricalDtype):
             return plain(value)
         # Only training data carry our C. New data may hold any of the learned levels.
-        return categorical(value) if "C" in data else value.astype(object)
+        if "C" not in data:
+            return value.astype(object)
+        value = sized_factor(value, self.code)
+        ordered = value.cat.ordered and is_call(self.code, "factor")
+        return patsy.builtins.C(value, patsy.Poly) if ordered else value
 
 
 class MissingLevels(Exception):
@@ -66,6 +76,24 @@ def sized_factor(column: pd.Series, name: str) -> pd.Series:
     what = f"The factor {name!r}, with {levels:,} levels,"
     require_memory(32 * levels * max(levels, len(factor)), what, FEWER_COLUMNS)
     return factor
+
+
+def check_interactions(terms: list[list[str]], alone: Any, rows: int) -> None:
+    """Refuse what patsy would never finish. `alone` describes the terms' factors, uncrossed."""
+    infos = {factor.code: info for factor, info in alone.factor_infos.items()}
+    width = subsets = 0
+    for term in terms:
+        parts = [infos[code] for code in term if code in infos]
+        width += math.prod(part.num_columns or len(part.categories) - 1 for part in parts)
+        order = sum(part.type == "categorical" for part in parts)
+        subsets += 2**order  # patsy looks at each subset of a term's factors
+        if order > _MOST_CROSSED or subsets > 2 * 3**_MOST_CROSSED:
+            raise InflumodelsError(
+                f"The formula crosses too many factors: the limit is the full factorial of "
+                f"{_MOST_CROSSED}. Lower the order of its interactions."
+            )
+    what = f"A design of {rows:,} rows and {width:,} columns or more"
+    require_memory(32 * width * max(rows, 100), what, FEWER_COLUMNS)
 
 
 def fast_factor(data: Any, contrast: Any = None, levels: Any = None) -> Any:

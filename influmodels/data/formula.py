@@ -1,7 +1,9 @@
 """A parsed formula: its terms, and the columns and variables that it reads."""
 
+import ast
 import re
-from collections.abc import Collection, Iterator, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,9 +11,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from influmodels._errors import InflumodelsError, listing, warn
-from influmodels._types import Bools, Ints
-from influmodels.data import syntax
+from influmodels._errors import InflumodelsError, InflumodelsWarning, listing, shortened, warn
+from influmodels._types import Ints
+from influmodels.data import code as codes, row_order, syntax
 from influmodels.data.columns import (
     get_column,
     has_codes,
@@ -20,10 +22,24 @@ from influmodels.data.columns import (
     plain,
     unknown_column,
 )
-from influmodels.data.namespace import PortableScope, look_up
+from influmodels.data.expansion import expand
+from influmodels.data.inputs import (
+    Columns,
+    by_row,
+    has_rows,
+    inputs_of,
+    is_identifier,
+    missing_cells,
+    nullable,
+    take_rows,
+)
+from influmodels.data.namespace import PortableScope, look_up, unknown_function
+from influmodels.data.r_functions import ifelse
 
-# By alias or variable name: Series, or arrays and frames from the caller's scope.
-Columns = dict[str, Any]
+_BAR = (
+    "Outside I(), | only joins truth values. For a random intercept (1 | g), fit without it and "
+    "call minque(random='g'). For fixed effects, use feols('y ~ x | g')."
+)
 
 
 class Formula:
@@ -43,16 +59,18 @@ class Formula:
         self.text, self.one_sided = text, one_sided
         self.aliases = syntax.Aliases()
         self.scope = PortableScope()
+        self.order_dependent: list[str] = []  # found by trial; new data give them other values
         self._outside: Columns = {}
+        self._own: dict[str, Any] = {}  # the part of `scope` that is the user's, while parsing
         with self.explained():
-            self.responses, terms = self._parse(frame, reserved)
-            self.factors = list(dict.fromkeys(code for term in terms for code in term))
-            self.terms, self.offsets = self._split_offsets(terms)
-            codes = [*self.responses, *self.factors, *self.aliases.derived.values()]
-            self.labels = {key for code in codes for key in syntax.read_as_labels(code)}
-            for code in codes:
+            self.responses, self._written = self._parse(frame, reserved)
+            self._take_stock()
+            for code in (*self.responses, *self.factors):
+                if any(isinstance(side, ast.Constant) for side in codes.beside_bars(code)):
+                    raise InflumodelsError(_BAR)
+            for code in (*self.responses, *self.factors):
                 self._capture(code, frame, scope)
-            if sum(syntax.is_call(code, "incidence") for code in self.factors) > 1:
+            if sum(codes.is_call(code, "incidence") for code in self.factors) > 1:
                 raise InflumodelsError("A formula can hold only one incidence() term.")
 
     def name(self, code: str) -> str:
@@ -64,12 +82,17 @@ class Formula:
         )
 
     def gather(self, frame: pd.DataFrame, rows: Ints | None) -> Columns:
-        """Every per-row input on these rows of the fitted frame, missing cells included."""
+        """Every per-row input on these rows of the fitted frame, missing cells included.
+
+        Lags and fills are computed here, and from now on stand in the code as columns.
+        """
         outside, self._outside = self._outside, dict.fromkeys(self._outside)
         if rows is not None:
             frame, outside = frame.iloc[rows], take_rows(outside, rows)
         with self.explained():
-            return self._gather(self.responses + self.factors, frame, outside)
+            self._refuse_bars(frame, outside)
+            self._hoist(frame, outside)
+            return self._gather([*self.responses, *self.factors], frame, outside)
 
     def gather_new(self, frame: pd.DataFrame) -> Columns:
         """The inputs of the right side, all of which a new frame must hold itself."""
@@ -82,23 +105,31 @@ class Formula:
         try:
             with np.errstate(all="ignore"):
                 yield
-        except MemoryError:
+        except (MemoryError, InflumodelsWarning):
             raise
         except Exception as error:
+            if isinstance(error.__cause__, InflumodelsWarning):  # which the user made an error
+                raise error.__cause__ from None
             ours = [e for e in (error, error.__cause__) if isinstance(e, InflumodelsError)]
-            raise InflumodelsError(self.name(str(ours[0]) if ours else self._why(error))) from None
+            message = self.name(str(ours[0])) if ours else self._why(error)
+            raise InflumodelsError(shortened(message, 800)) from None
 
     def _why(self, error: Exception) -> str:
         reason = getattr(error, "message", None) or getattr(error, "msg", None) or str(error)
         if isinstance(error, RecursionError):
-            reason = "it has too many terms; write '.' for all columns"
+            reason = "its brackets nest too deeply, or a sum inside a function is too long"
         if origin := getattr(error, "origin", None):
             reason = f"{reason}, at {origin.relevant_code()!r}"
-        hint = " A column name with spaces or signs goes in backquotes."
-        unparsed = isinstance(error, SyntaxError)
-        if re.search(r"\(\s*1\s*\|", self.text):
-            return "A formula takes no (1 | g). Fit without it, then call minque(random='g')."
-        return f"The formula {self.text!r} cannot be used: {reason}.{hint if unparsed else ''}"
+        hint = ""
+        if "truth value of a" in reason or re.search("'r?(and|or)_'", reason):
+            hint = " Put each comparison in brackets, as in I((x > 0) & (z < 1))."
+        elif re.search(r"\(\s*1\s*\|", self.text):
+            return _BAR
+        elif isinstance(error, SyntaxError):
+            bar = syntax.has_sign(self.text, "|")
+            hint = f" {_BAR}" if bar else " A column name with spaces or signs goes in backquotes."
+        reason = shortened(self.name(reason), 300)
+        return f"The formula {shortened(self.text)!r} cannot be used: {reason}.{hint}"
 
     def _parse(
         self, frame: pd.DataFrame, reserved: Collection[str]
@@ -108,11 +139,13 @@ class Formula:
         has_left = bool(left and left.strip())
         if has_left == self.one_sided:
             form = "has no response, as in 'x1 + x2'" if has_left else "is written 'y ~ x1 + x2'"
-            raise InflumodelsError(f"This model's formula {form}, but got {self.text!r}.")
+            raise InflumodelsError(
+                f"This model's formula {form}, but got {shortened(self.text)!r}."
+            )
         responses = syntax.responses(left) if left and has_left else []
         dot = ""
         if len(pieces) > 1:
-            used = {self.aliases.columns.get(n) for r in responses for n in syntax.names_in(r)}
+            used = {self.aliases.columns.get(n) for r in responses for n in codes.names_in(r)}
             rest = [name for name in names if name not in used and name not in reserved]
             if self.one_sided:
                 rest = _numeric_columns(frame, rest)
@@ -120,18 +153,36 @@ class Formula:
                 raise InflumodelsError("There is no column for the formula's '.' to stand for.")
             dot = syntax.expand_dot(rest, self.aliases)
         right = dot.join(pieces)
-        parsed = patsy.ModelDesc.from_formula(f"~ {right}").rhs_termlist if right.strip() else []
-        terms = [
-            [syntax.hoist_row_aware(factor.code, self.aliases) for factor in term.factors]
-            for term in parsed
-            if term.factors or not self.one_sided
-        ]
+        parsed = expand(right, self._idle_power) if right.strip() else []
+        terms = [term for term in parsed if term or not self.one_sided]
         if not terms:
-            raise InflumodelsError(f"The formula {self.text!r} has no terms.")
-        return [syntax.hoist_row_aware(code, self.aliases) for code in responses], terms
+            raise InflumodelsError(f"The formula {shortened(self.text)!r} has no terms.")
+        return responses, terms
+
+    def _idle_power(self, base: str, power: str) -> None:
+        if syntax.has_sign(self.text, "^"):
+            raise InflumodelsError(syntax.NOT_A_POWER)
+        base = self.name(base)
+        meant = f"({base})**{power}" if " * " in base else f"{base}**{power}"
+        warn(
+            f"In a formula, powers and products cross terms, and {base} crossed with itself is "
+            f"just {base}. For the power, write I({meant})."
+        )
+
+    def _take_stock(self) -> None:
+        """Set what follows from the responses and the terms as written."""
+        self.factors = dict.fromkeys(code for term in self._written for code in term)
+        self.terms, self.offsets = self._split_offsets(self._written)
+        every = [*self.responses, *self.factors, *self.aliases.derived.values()]
+        every = [code for code in every if not code.isidentifier()]
+        self.labels = {key for code in every for key in codes.read_as_labels(code)}
+        self.numbered = {key for code in every for key in codes.arguments_of(code, "as_numeric")}
+        self.declared = {
+            k for code in every for k in codes.arguments_of(code, *codes.FACTOR_MAKERS)
+        }
 
     def _split_offsets(self, terms: list[list[str]]) -> tuple[list[list[str]], list[str]]:
-        offsets = [code for code in self.factors if syntax.is_call(code, "offset")]
+        offsets = [code for code in self.factors if codes.is_call(code, "offset")]
         if offsets and self.one_sided:
             raise InflumodelsError("offset() belongs in a regression, which has a response.")
         if any(len(term) > 1 and code in term for code in offsets for term in terms):
@@ -142,30 +193,99 @@ class Formula:
 
     def _capture(self, code: str, frame: pd.DataFrame, scope: Mapping[str, Any]) -> None:
         """Keep the caller's variables that `code` uses, the per-row ones apart."""
-        for name in sorted(syntax.names_in(code)):
+        for name in sorted(codes.names_in(code)):
             if name in self.aliases.columns or name in self.aliases.derived or name == "incidence":
                 continue
-            value = look_up(name, scope, called=f"{name}(" in code)
-            per_row = _has_rows(value, len(frame)) and name not in syntax.option_names(code)
+            is_function = name in codes.function_names(code)
+            value = look_up(name, scope, called=is_function)
+            if value is None and is_function:
+                raise unknown_function(name)
+            is_option = name in codes.option_names(code)
+            if value is None and is_option:  # R's short forms
+                value = {"T": True, "F": False}.get(name)
+            per_row = has_rows(value, len(frame)) and not is_option
             if value is None or (name == code and not per_row):
                 dotted = re.search(rf"(?<![\w.]){re.escape(name)}[\w.]*", code)
                 raise unknown_column(dotted[0] if dotted else name, frame.columns)
             if per_row:
-                self._outside[name] = _by_row(value, frame.index, name)
+                self._outside[name] = by_row(value, frame.index, name)
             else:
                 self.scope[name] = value
+                if name in scope and scope[name] is value:
+                    self._own[name] = value
 
-    def _gather(self, codes: list[str], frame: pd.DataFrame, outside: Columns) -> Columns:
+    def _refuse_bars(self, frame: pd.DataFrame, outside: Columns) -> None:
+        for code in (*self.responses, *self.factors):
+            for side in map(ast.unparse, codes.beside_bars(code)):
+                value = self.evaluate(side, self._inputs(side, frame, outside))
+                if pd.api.types.infer_dtype(np.ravel(value), skipna=True) != "boolean":
+                    raise InflumodelsError(_BAR)
+
+    def _hoist(self, frame: pd.DataFrame, outside: Columns) -> None:
+        own, self._own = self._own, {}
+
+        def sees_all(code: str) -> bool:
+            if row_order.reads_gaps(code, own):
+                return True
+            if row_order.ignores_order(code, own) or not self._depends_on_order(
+                code, frame, outside
+            ):
+                return False
+            self.order_dependent += [self.name(code)] * on_right
+            return True
+
+        on_right = False
+        self.responses = [
+            row_order.hoist(c, sees_all, self.aliases.of_code) for c in self.responses
+        ]
+        on_right = True
+        new = {code: row_order.hoist(code, sees_all, self.aliases.of_code) for code in self.factors}
+        self._written = [[new[code] for code in term] for term in self._written]
+        self._take_stock()
+
+    def _depends_on_order(self, code: str, frame: pd.DataFrame, outside: Columns) -> bool:
+        """Tried on the complete rows too, because one gap can make every value NaN."""
+        inputs = self._inputs(code, frame, outside)
+        gaps = [missing_cells(column) for column in inputs.values()]
+        complete = ~np.any([np.zeros(len(frame), dtype=bool), *gaps], axis=0)
+        trials = [np.flatnonzero(complete)] + [np.arange(len(frame))] * (not complete.all())
+        numbers = [c for c in inputs.values() if getattr(c, "dtype", None) == np.float64]
+        rounding = 1e-13 * max((np.abs(c[complete]).max() for c in numbers), default=0.0)
+        with warnings.catch_warnings(action="ignore"):
+            return any(
+                row_order.depends_on_order(
+                    lambda rows: self.evaluate(code, take_rows(inputs, rows)), rows, rounding
+                )
+                for rows in trials
+            )
+
+    def _inputs(self, code: str, frame: pd.DataFrame, outside: Columns) -> Columns:
+        """What `code` reads, with its gaps, and with numbers that are stored as text converted."""
+        inputs = self._gather([code], frame, outside)
+        for key, column in inputs.items():
+            if not isinstance(column, pd.Series) or key in self.labels:
+                continue
+            if not is_identifier(key, column, code) and holds_numbers(column, self.name(key)):
+                inputs[key] = numeric(column, self.name(key))
+        return inputs
+
+    def _derived(self, code: str, frame: pd.DataFrame, outside: Columns) -> Any:
+        inputs = self._inputs(code, frame, outside)
+        if self.scope.get("ifelse") is ifelse and "ifelse" in codes.calls_in(code):
+            # Nullable columns compare as R's do: with a gap, the outcome is a gap.
+            inputs = {key: nullable(column) for key, column in inputs.items()}
+        value = self.evaluate(code, inputs)
+        if np.ndim(value) == 0 or len(value) != len(frame):
+            raise InflumodelsError(f"{self.name(code)!r} does not have one value per row.")
+        if np.ndim(value) == 2:
+            return np.asarray(value, dtype=float)
+        return plain(pd.Series(value, index=frame.index))
+
+    def _gather(self, wanted: Iterable[str], frame: pd.DataFrame, outside: Columns) -> Columns:
         columns: Columns = {}
-        for key in [key for code in codes for key in sorted(syntax.names_in(code))]:
+        for key in dict.fromkeys(key for code in wanted for key in sorted(codes.names_in(code))):
             if key in self.aliases.derived:
-                code = self.aliases.derived[key]
-                inputs = self._gather([code], frame, outside)
-                for name, column in inputs.items():
-                    shown, is_series = self.name(name), isinstance(column, pd.Series)
-                    if is_series and name not in self.labels and holds_numbers(column, shown):
-                        inputs[name] = numeric(column, shown)
-                columns[key] = plain(pd.Series(self.evaluate(code, inputs), index=frame.index))
+                columns[key] = self._derived(self.aliases.derived[key], frame, outside)
             elif key in outside:
                 columns[key] = outside[key]
             elif key in self.aliases.columns or key in self._outside:
@@ -185,45 +305,3 @@ def _numeric_columns(frame: pd.DataFrame, names: list[str]) -> list[str]:
             "Name them in the formula to use their codes."
         )
     return numbers
-
-
-def inputs_of(code: str, columns: Mapping[str, Any]) -> Columns:
-    """What `code` reads. Integers become floats, whose powers and products do not wrap around."""
-    wide = np.int64 if syntax.needs_integers(code) else float
-    inputs = {name: columns[name] for name in syntax.names_in(code) if name in columns}
-    for name, column in inputs.items():
-        if isinstance(column, pd.Series | np.ndarray) and column.dtype.kind in "iu":
-            inputs[name] = column.astype(wide)
-    return inputs
-
-
-def missing_cells(column: Any) -> Bools:
-    if isinstance(column, pd.DataFrame):  # its gaps may be in columns that are not used
-        return np.zeros(len(column), dtype=bool)
-    gaps = np.asarray(pd.isna(column))
-    return np.asarray(gaps if gaps.ndim == 1 else gaps.reshape(len(gaps), -1).any(axis=1))
-
-
-def take_rows(columns: Columns, rows: Ints | Bools) -> Columns:
-    return {
-        key: column[rows] if isinstance(column, np.ndarray) else column.iloc[rows]
-        for key, column in columns.items()
-    }
-
-
-def _has_rows(value: Any, count: int) -> bool:
-    holders = pd.Series | pd.DataFrame | np.ndarray | list | pd.Index | pd.Categorical
-    return isinstance(value, holders) and np.ndim(value) > 0 and len(value) == count
-
-
-def _by_row(value: Any, labels: pd.Index, name: str) -> Any:
-    if isinstance(value, pd.Series | pd.DataFrame):
-        if not value.index.equals(labels):
-            raise InflumodelsError(
-                f"The formula uses your variable {name!r}, whose index differs from the data's. "
-                "Make it a column of the data."
-            )
-        return value.copy() if isinstance(value, pd.DataFrame) else plain(value.copy())
-    if np.ndim(value) == 1:
-        return plain(pd.Series(value, index=labels, copy=True))
-    return np.array(value)

@@ -10,14 +10,38 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
-from influmodels.data.r_functions import offset
+from influmodels._errors import InflumodelsError, suggestion
+from influmodels.data import bases, r_functions
 
-_DEFAULTS: dict[str, Any] = {
+ELEMENTWISE = {
+    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "expm1")},
+    **{name: getattr(np, name) for name in ("sqrt", "floor", "sign")},
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sinh", "cosh", "tanh")},
+    "ceiling": np.ceil,
+    "pmin": np.minimum,
+    "pmax": np.maximum,
+    "is_na": pd.isna,
+    **{name: getattr(r_functions, name) for name in ("ifelse", "offset", "as_character")},
+}
+_FUNCTIONS: dict[str, Any] = {
+    **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
+    **ELEMENTWISE,
+    **{name: getattr(bases, name) for name in ("poly", "bs", "ns")},
+    **{name: getattr(r_functions, name) for name in ("factor", "relevel", "as_numeric")},
+    "as_factor": r_functions.factor,
+    "c": r_functions.combine,
+}
+_VALUES: dict[str, Any] = {
     "np": np,
     "pd": pd,
-    "offset": offset,
-    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
-    **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
+    "pi": np.pi,
+    "TRUE": True,
+    "FALSE": False,
+    "NA": np.nan,
+    **{name: _FUNCTIONS[name] for name in patsy.builtins.__all__},
+    **{name: _FUNCTIONS[name] for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
 }
 # Other builtins count only where they are called, so that log(id) reports a missing column.
 _TYPES = ("int", "float", "str", "bool", "object")
@@ -36,7 +60,19 @@ def look_up(name: str, scope: Mapping[str, Any], called: bool) -> Any:
     # A script's own matrix C or number scale must not hide the function of that name.
     if name in scope and (callable(scope[name]) or not called):
         return scope[name]
-    return _DEFAULTS.get(name, getattr(builtins, name, None) if called or name in _TYPES else None)
+    if called:
+        return _FUNCTIONS.get(name, getattr(builtins, name, None))
+    return _VALUES.get(name, getattr(builtins, name) if name in _TYPES else None)
+
+
+def unknown_function(name: str) -> InflumodelsError:
+    known = [known.replace("_", ".") for known in (*_FUNCTIONS, "incidence", "abs")]
+    hint = suggestion(name, known)
+    if name in dir(np) and callable(getattr(np, name)):
+        hint = f"Did you mean 'np.{name}'?"
+    elif hint.startswith("Choose"):
+        hint = "It can call NumPy's, as np.name(), your own, and such as log, poly, ns and factor."
+    return InflumodelsError(f"The formula calls {name!r}, which is not a known function. {hint}")
 
 
 class PortableScope(dict[str, Any]):

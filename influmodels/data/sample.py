@@ -13,7 +13,8 @@ from influmodels._errors import InflumodelsError, counted, listing, show, warn
 from influmodels._types import Bools, Floats, Ints
 from influmodels.data.columns import as_frame, numeric
 from influmodels.data.encoder import Encoder, Term
-from influmodels.data.formula import Formula, missing_cells, take_rows
+from influmodels.data.formula import Formula
+from influmodels.data.inputs import missing_cells, take_rows
 from influmodels.data.namespace import caller_scope
 from influmodels.data.rowwise import non_negative, per_row, subset_rows
 

@@ -7,30 +7,30 @@ has spaces, is a keyword or hides a function, and no name from a file is ever ev
 import ast
 import keyword
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
-from influmodels._errors import InflumodelsError
+from influmodels._errors import InflumodelsError, shortened
+from influmodels.data.code import called, parse
 from influmodels.data.columns import unknown_column
+from influmodels.data.namespace import unknown_function
 
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _TOKEN = re.compile(
     rf"(?<![\w.])Q\(\s*(?P<q>{_STRING})\s*\)|(?P<string>{_STRING})|`(?P<quoted>[^`]*)`"
     r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-    r"|(?P<attribute>\.[^\W\d]\w*)|(?P<name>[^\W\d]\w*(?:\.\w+)*)|(?P<other>.)",
+    r"|(?P<attribute>\.[^\W\d]\w*)|(?P<name>[^\W\d]\w*(?:\.\w+)*)|(?P<other>%in%|.)",
     re.DOTALL,
 )
 _ALIAS = re.compile(r"_im\d+_")
 _OPERATORS = {"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"}
-# These read neighbouring or missing cells, so they must see the rows before any is dropped.
-_ROW_AWARE = {
-    *("shift", "diff", "pct_change", "rolling", "ewm", "expanding", "cumsum", "cumprod"),
-    *("fillna", "ffill", "bfill", "interpolate", "nan_to_num"),
-    *("isna", "isnull", "notna", "notnull", "isnan"),
-}
-_ENCODERS = {"C", "incidence", "center", "standardize", "scale", "bs", "cr", "cc", "te", "offset"}
-_BITWISE = ast.BitAnd | ast.BitOr | ast.LShift | ast.RShift
-_TEXT_METHODS = {"str", "dt", "cat", "isin", "map", "astype"}
+# R's names with a dot, which Python must have without one.
+_DOTTED = ("as.factor", "as.numeric", "as.character", "is.na", "Boundary.knots")
+_UNDOTTED = re.compile(rf"\b(?:{'|'.join(_DOTTED).replace('.', '_')})(?=\s*[(=])")
+_FOLLOWING = re.compile(r"\s*(==|.?)", re.DOTALL)
+NOT_A_POWER = (
+    "In a formula ^ is not a power. Write I(x**2) for a square, or (a + b)^2 for interactions."
+)
 
 
 @dataclass
@@ -39,6 +39,7 @@ class Aliases:
 
     columns: dict[str, str] = field(default_factory=dict)  # alias → column name
     derived: dict[str, str] = field(default_factory=dict)  # alias → row-aware code
+    dotted: bool = False  # whether the formula has one of R's names with a dot
     _shown: dict[str, str] = field(default_factory=dict)
     _by_text: dict[tuple[str, str], str] = field(default_factory=dict)
 
@@ -54,6 +55,9 @@ class Aliases:
 
     def restore(self, text: str) -> str:
         """The text as the user would have written it."""
+        text = (
+            _UNDOTTED.sub(lambda found: found[0].replace("_", "."), text) if self.dotted else text
+        )
         return _ALIAS.sub(lambda found: self._shown.get(found[0], found[0]), text)
 
     def _alias(self, text: str, shown: str) -> str:
@@ -65,30 +69,45 @@ class Aliases:
 def split(formula: str, columns: Collection[str], aliases: Aliases) -> tuple[str | None, list[str]]:
     """The left side (None without a ~) and the right side's pieces between its dots."""
     left: str | None = None
-    pieces = [""]
-    depth = 0
+    pieces: list[list[str]] = [[]]
+    in_code: list[bool] = []  # for each open bracket, whether it is a call's or lies inside one
+    before = "~"
     for token in _TOKEN.finditer(formula):
-        text = token[0]
-        depth += (text in "([{") - (text in ")]}")
-        if text == "~" and depth == 0:
+        text, inside = token[0], bool(in_code and in_code[-1])
+        if text in "([{":
+            in_code.append(inside or text != "(" or before not in (*"~+-*/:(", "%in%"))
+        elif text in ")]}" and not (in_code and in_code.pop() is not None):
+            in_code.append(True)
+            break
+        if text == "~" and not in_code:
             if left is not None or len(pieces) > 1:
-                raise InflumodelsError(f"A formula has one ~ with any '.' after it: {formula!r}.")
-            left, pieces = pieces[0], [""]
+                raise InflumodelsError(
+                    f"A formula has one ~ with any '.' after it: {shortened(formula)!r}."
+                )
+            left, pieces = "".join(pieces[0]), [[]]
         elif text == ".":
-            pieces.append("")
+            pieces.append([])
+        elif text == "^":
+            if inside or before not in ")." or (left is None and "~" in formula[token.end() :]):
+                raise InflumodelsError(NOT_A_POWER)
+            pieces[-1].append("**")
+        elif text == "%in%" and not inside:
+            pieces[-1].append(":")
         else:
-            pieces[-1] += _translate(token, columns, aliases)
-    if depth:
-        raise InflumodelsError(f"The brackets of the formula {formula!r} do not match.")
-    return left, pieces
+            pieces[-1].append(_translate(token, columns, aliases))
+        before = before if text.isspace() else "name" if token["name"] else text
+    if in_code:
+        raise InflumodelsError(f"The brackets of the formula {shortened(formula)!r} do not match.")
+    return left, ["".join(piece) for piece in pieces]
+
+
+def has_sign(formula: str, sign: str) -> bool:
+    """Whether the sign occurs outside quotes."""
+    return any(token[0] == sign for token in _TOKEN.finditer(formula))
 
 
 def expand_dot(names: Sequence[str], aliases: Aliases) -> str:
-    """The sum of the columns, bracketed as a balanced tree because patsy recurses on it."""
-    if len(names) == 1:
-        return aliases.of_column(names[0])
-    half = len(names) // 2
-    return f"({expand_dot(names[:half], aliases)} + {expand_dot(names[half:], aliases)})"
+    return f"({' + '.join(map(aliases.of_column, names))})"
 
 
 def responses(left: str) -> list[str]:
@@ -98,77 +117,22 @@ def responses(left: str) -> list[str]:
         found: list[ast.expr] = []
         while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
             found, node = parts(node.right) + found, node.left
-        if isinstance(node, ast.Call) and _called(node) == "cbind" and not node.keywords:
+        if isinstance(node, ast.Call) and called(node) == "cbind" and not node.keywords:
             return node.args + found
         return [node, *found]
 
     code = left.strip()
-    return [ast.get_source_segment(code, node) or code for node in parts(_parse(code))]
-
-
-def hoist_row_aware(code: str, aliases: Aliases) -> str:
-    """Replace lags and missing-value tests by columns, to be computed before rows are dropped."""
-    node = _parse(code)
-    if not any(_called(inner) in _ROW_AWARE for inner in ast.walk(node)):
-        return code
-    if not (isinstance(node, ast.Call) and _called(node) in _ENCODERS):
-        return aliases.of_code(code)
-    for text in [ast.get_source_segment(code, argument) or "" for argument in node.args]:
-        code = code.replace(text, hoist_row_aware(text, aliases), 1)
-    return code
-
-
-def names_in(code: str) -> set[str]:
-    return {node.id for node in ast.walk(_parse(code)) if isinstance(node, ast.Name)}
-
-
-def option_names(code: str) -> set[str]:
-    """Names passed by keyword, such as knots or levels: never one value per row."""
-    options = [node for node in ast.walk(_parse(code)) if isinstance(node, ast.keyword)]
-    return {
-        node.id for option in options for node in ast.walk(option) if isinstance(node, ast.Name)
-    }
-
-
-def read_as_labels(code: str) -> Iterator[str]:
-    """The names whose cells `code` takes as they are, whether or not they look like numbers."""
-    for node in ast.walk(_parse(code)):
-        operands: Sequence[ast.expr] = ()
-        if isinstance(node, ast.Call) and _called(node) in ("C", "incidence"):
-            operands = node.args
-        elif isinstance(node, ast.Attribute) and node.attr in _TEXT_METHODS:
-            operands = [node.value]
-        elif isinstance(node, ast.Compare):
-            sides = [node.left, *node.comparators]
-            if any(isinstance(getattr(side, "value", None), str) for side in sides):
-                operands = sides
-        yield from (operand.id for operand in operands if isinstance(operand, ast.Name))
-
-
-def needs_integers(code: str) -> bool:
-    """Whether `code` labels, indexes or masks bits with its numbers rather than computing."""
-    for node in ast.walk(_parse(code)):
-        if _called(node) in ("C", "incidence", "astype"):
-            return True
-        if isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Name):
-            return True
-        bitwise = isinstance(node, ast.BinOp) and isinstance(node.op, _BITWISE)
-        if bitwise and any(isinstance(side, ast.Constant) for side in ast.iter_child_nodes(node)):
-            return True
-    return False
-
-
-def is_call(code: str, function: str) -> bool:
-    return _called(_parse(code)) == function
+    names = [name.strip() for name in code.split("+")]
+    if all(map(_ALIAS.fullmatch, names)):  # there may be more than Python can parse
+        return names
+    return [
+        node.id if isinstance(node, ast.Name) else ast.get_source_segment(code, node) or code
+        for node in parts(parse(code))
+    ]
 
 
 def _translate(token: re.Match[str], columns: Collection[str], aliases: Aliases) -> str:
     text = token[0]
-    if text == "^":
-        raise InflumodelsError(
-            "In a formula ^ is not a power. Write I(x**2) for a square, "
-            "or (a + b)**2 for interactions."
-        )
     if text == "`":
         raise InflumodelsError("A backquote in the formula is not closed.")
     if token["quoted"] is not None:
@@ -177,12 +141,17 @@ def _translate(token: re.Match[str], columns: Collection[str], aliases: Aliases)
         return _known(ast.literal_eval(token["q"]), columns, lambda n: aliases.of_column(n, text))
     if not token["name"] or text in _OPERATORS:
         return " " if text in "\r\n" else text
-    following = token.string[token.end() :].lstrip()
-    if following.startswith("=") and not following.startswith("=="):
+    following = next(_FOLLOWING.finditer(token.string, token.end()))[1]
+    if text in _DOTTED and following in ("(", "="):
+        aliases.dotted = True
+        return text.replace(".", "_")
+    if following == "=":
         return text
     # The longest dotted start that is a column: Sepal.Length, or x in x.shift(1).
     parts = text.split(".")
-    longest = len(parts) - following.startswith("(")
+    if following == "(" and parts[0] in ("as", "is"):
+        raise unknown_function(text)
+    longest = len(parts) - (following == "(")
     for count in range(longest, 0, -1):
         name = ".".join(parts[:count])
         if name in columns and not (name in ("np", "pd") and count < len(parts)):
@@ -194,13 +163,3 @@ def _known(name: str, columns: Collection[str], alias: Callable[[str], str]) -> 
     if name not in columns:
         raise unknown_column(name, columns)
     return alias(name)
-
-
-def _called(node: ast.AST) -> str | None:
-    if not isinstance(node, ast.Call):
-        return None
-    return getattr(node.func, "id", None) or getattr(node.func, "attr", None)
-
-
-def _parse(code: str) -> ast.expr:
-    return ast.parse(code, mode="eval").body

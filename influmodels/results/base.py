@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from influmodels._checks import KnownKeywords
+from influmodels._errors import shortened
 from influmodels._types import Floats
 from influmodels.data.sample import Sample
 from influmodels.diagnostics.analysis import Analysis
@@ -44,7 +45,7 @@ class Model(KnownKeywords):
         return list(self._sample.x_names)
 
     def __repr__(self) -> str:
-        named = f" {self.formula!r}" if self.formula else ""
+        named = f" {shortened(self.formula)!r}" if self.formula else ""
         return f"<{type(self).__name__}{named} on {len(self._sample.rows):,} rows>"
 
     def _state(self, results_class: ResultsClass) -> ModelState:
