@@ -3,6 +3,7 @@ from ._errors import InflumodelsError as InflumodelsError, InflumodelsWarning as
 from .adapters.dispatch import influence as influence
 from .data.constraints import Constraint as Constraint
 from .files import read_table as read_table
+from .models.feols.model import FEOLS as FEOLS, feols as feols
 from .models.linear.model import (
     GLS as GLS,
     MVOLS as MVOLS,

@@ -4,7 +4,7 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Collection, Iterable
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from types import FrameType
 
@@ -54,6 +54,11 @@ def listing(labels: Collection[object], most: int = 8) -> str:
     """The first few labels, quoted, and a count of the rest."""
     text = ", ".join(show(label) for label in islice(labels, most))
     return text if len(labels) <= most else f"{text} and {len(labels) - most:,} more"
+
+
+def marked(labels: Iterable[str], mask: Iterable[object]) -> list[str]:
+    """The labels where the mask is true."""
+    return list(compress(labels, mask))
 
 
 def counted(count: int, noun: str) -> str:

@@ -54,6 +54,7 @@ class Case:
     smooth: bool = True
     linear: bool = False
     exact_mixture: bool = True
+    new_rows: Callable = lambda data: data  # with whatever else the model reads
 
     @cached_property
     def results(self):

@@ -89,7 +89,7 @@ class EstimableMetric:
         lost = np.asarray(np.isnan(change).any(axis=1))
         moves = np.swapaxes(np.nan_to_num(change) @ self.from_coef.T, 1, 2)
         if not lost.any():
-            return moves
+            return np.asarray(moves)
         if self.k < len(self.to_coef):  # a constraint may tie an estimable one to those lost
             for line in np.flatnonzero(lost.any(axis=1) & ~lost.all(axis=1)):
                 root, known = self.to_coef[~lost[line]], change[line][:, ~lost[line]].T

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from influmodels._checks import KnownKeywords
 from influmodels._errors import shortened
@@ -24,7 +24,7 @@ ModelState = tuple[str, Sample, Any, tuple[str, ...], Callable[[Any], Any]]
 class Model(KnownKeywords):
     """Checked data and options, ready to fit."""
 
-    _title: ClassVar[str]
+    _title: str
     _notes: tuple[str, ...] = ()  # for the summary, on where its covariance came from
     _sample: Sample
     _problem: Any  # the estimator's input, which has a `take` of its own

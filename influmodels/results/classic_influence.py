@@ -1,6 +1,10 @@
 """The textbook measures of one-response least squares, under statsmodels' names."""
 
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +12,7 @@ import scipy
 
 from influmodels._errors import InflumodelsError
 from influmodels._types import Floats
+from influmodels.diagnostics.fitted import OwnPlot
 from influmodels.diagnostics.influence import Influence
 
 
@@ -68,11 +73,14 @@ class ClassicInfluence(Influence):
                 variance[internal == 0] = np.divide(df, df - 1)
             else:
                 variance[internal == 0] = 1.0
-            return np.asarray(variance**self._n_coefficients / (1 - self.hat_matrix_diag))
+            return np.asarray(variance**self._n_coefficients / self._determinant_ratio())
 
-    def _prediction_errors(self) -> Floats:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(self.results.resid.to_numpy() / (1 - self.hat_matrix_diag))
+    def _determinant_ratio(self) -> Floats:
+        """Of the design's Gram matrix without each row, over that with it."""
+        return 1 - self.hat_matrix_diag
+
+    @abstractmethod
+    def _prediction_errors(self) -> Floats: ...
 
     @property
     def _n_coefficients(self) -> float:
@@ -89,3 +97,41 @@ class ClassicInfluence(Influence):
                 "Use summary_frame() and changes()."
             )
         return np.array(self._table[column], dtype=float)
+
+
+def classic_columns(
+    terms: Sequence[str],
+    dfbetas: Floats,
+    cooks: Floats,
+    internal: Floats,
+    external: Floats,
+    leverage: Floats,
+    redundancy: Floats,
+) -> dict[str, Floats]:
+    """statsmodels' columns of the summary frame, in its order."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pull = np.sqrt(leverage / redundancy)
+        return {
+            **{f"dfb_{name}": line for name, line in zip(terms, dfbetas, strict=True)},
+            "cooks_d": cooks,
+            "standard_resid": internal,
+            "hat_diag": leverage,
+            "dffits_internal": internal * pull,
+            "student_resid": external,
+            "dffits": external * pull,
+        }
+
+
+def leverage_plot(
+    residual: Callable[[pd.DataFrame], Any] = itemgetter("student_resid"),
+    label: str = "studentized residual",
+) -> OwnPlot:
+    """`residual` takes the summary frame."""
+
+    def draw(frame: pd.DataFrame, ax: Any) -> Any:
+        from influmodels.reporting.plots import leverage_residual
+
+        values = frame["hat_diag"], residual(frame), frame["distance"]
+        return leverage_residual(*values, ylabel=label, ax=ax)
+
+    return OwnPlot("A row is influential when both its leverage and its residual are large.", draw)

@@ -1,6 +1,7 @@
 """The state that the regressions share: covariance, tests, and conclusions to overturn."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from influmodels._checks import probability
-from influmodels._errors import InflumodelsError, listing, show
+from influmodels._errors import InflumodelsError, listing, show, warn
 from influmodels._types import Floats, Ints
 from influmodels.algebra.basis import EPS, column_norms, constant_column
-from influmodels.algebra.covariance import Covariance, CovarianceType
+from influmodels.algebra.covariance import JACKKNIFED, Covariance, CovarianceType
 from influmodels.algebra.units import Units
 from influmodels.data import constraints
 from influmodels.diagnostics.fitted import Fitted
@@ -69,6 +70,33 @@ class FittedRegression(Fitted):
     def coef(self) -> Floats:
         return self.estimator.params.reshape(len(self.sample.y_names), -1).T
 
+    def check_errors(self, leverages: Callable[[], Floats]) -> None:
+        """Refuse a covariance that does not exist, at the fit rather than at first use."""
+        if self.kind.name in ("HC2", "HC3") and np.isnan(self.errors).all():
+            rows = self.sample.labels[leverages() > 1 - 1e-12]
+            raise InflumodelsError(
+                f"{self.kind.name} divides by 1 − leverage, and row {listing(rows)} has leverage "
+                "one. Use HC1, or leave the row out."
+            )
+        if self.kind.name in JACKKNIFED and np.isnan(self.errors).any():
+            names = [self.names[j] for j in np.flatnonzero(np.isnan(self.errors))]
+            warn(
+                f"{listing(names, 4)} cannot be estimated without some cluster, so the jackknife "
+                "gives no standard error for it (NaN)."
+            )
+        if self.kind.name == "cluster" and np.isnan(self.errors).any():
+            names = [self.names[j] for j in np.flatnonzero(np.isnan(self.errors))]
+            warn(f"Clustering gives {listing(names)} a negative variance, so no standard error.")
+
+    def covariance_facts(self) -> list[tuple[str, object]]:
+        counts = " and ".join(str(codes.max() + 1) for codes in self.kind.clusters)
+        return [("Covariance type", self.kind.name), *[("Clusters", counts)] * bool(counts)]
+
+    def covariance_notes(self) -> list[str]:
+        if self.kind.clusters and self.kind.n_clusters < 30:
+            return ["With fewer than about 30 clusters, clustered errors tend to be too small."]
+        return []
+
     def own_tests(self) -> ContrastTest:
         params = self.estimator.params
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -79,6 +107,10 @@ class FittedRegression(Fitted):
 
     def mean_at(self, design: Floats) -> Floats:
         return design @ self.coef
+
+    def predict(self, new: Any) -> Any:
+        design, labels = self.design_at(new)
+        return self.by_row(self.mean_at(design) + self.sample.offset_at(new), labels)
 
     def fitted_values(self) -> Floats:
         return np.asarray(self.sample.x @ self.coef + self.sample.offset_at())

@@ -114,9 +114,7 @@ class RegressionResults(Results):
         Series or DataFrame
             NaN for a row with a missing value.
         """
-        design, labels = self._fitted.design_at(new)
-        mean = self._fitted.mean_at(design) + self._fitted.sample.offset_at(new)
-        return self._fitted.by_row(mean, labels)
+        return self._fitted.predict(new)
 
     def t_test(self, hypothesis: Any, *, use_t: bool | None = None) -> ContrastTest:
         """Test each line of a linear hypothesis.

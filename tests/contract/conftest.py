@@ -1,13 +1,12 @@
 from importlib import import_module
 from pathlib import Path
 
-import cases
 import pytest
+from cases import CASES
 
 OWN = sorted((Path(__file__).parents[1] / "models").glob("*/contract_cases.py"))
-CASES = cases.CASES + [
-    case for path in OWN for case in import_module(f"models.{path.parent.name}.{path.stem}").CASES
-]
+for path in OWN:
+    CASES.extend(import_module(f"models.{path.parent.name}.{path.stem}").CASES)
 
 
 @pytest.fixture(params=CASES, ids=lambda case: case.name)

@@ -52,7 +52,8 @@ def test_pickling(case):
     assert str(results.summary()) == str(case.results.summary())
     if not case.name.startswith("pfa"):
         method = "transform" if case.variables else "predict"
-        assert_allclose(getattr(results, method)(DATA[:3]), getattr(case.results, method)(DATA)[:3])
+        new = case.new_rows(DATA)
+        assert_allclose(getattr(results, method)(new[:3]), getattr(case.results, method)(new)[:3])
 
 
 def test_later_edits_do_not_reach_the_fit(case):

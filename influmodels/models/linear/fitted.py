@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from influmodels._errors import InflumodelsError, listing, warn
+from influmodels._errors import InflumodelsError
 from influmodels._types import Floats, Ints
 from influmodels.algebra.basis import EPS, column_norms
 from influmodels.algebra.covariance import JACKKNIFED, Covariance
@@ -27,6 +27,7 @@ from influmodels.models.linear.maths.estimator import (
 from influmodels.models.linear.maths.fit import LinearFit, decorrelate
 from influmodels.models.linear.maths.rows import RowFit, leverages, row_fit, studentized
 from influmodels.models.linear.outliers.maths.mean_shift import freed_cov_root
+from influmodels.results.classic_influence import classic_columns, leverage_plot
 from influmodels.results.fitted_regression import FittedRegression
 
 
@@ -49,22 +50,7 @@ class FittedLinear(FittedRegression):
         return row_fit(self.estimator)
 
     def checked(self) -> Self:
-        """Refuse a covariance that does not exist, at the fit rather than at first use."""
-        if self.kind.name in ("HC2", "HC3") and np.isnan(self.errors).all():
-            rows = self.sample.labels[leverages(self.fit) > 1 - 1e-12]
-            raise InflumodelsError(
-                f"{self.kind.name} divides by 1 − leverage, and row {listing(rows)} has leverage "
-                "one. Use HC1, or leave the row out."
-            )
-        if self.kind.name in JACKKNIFED and np.isnan(self.errors).any():
-            names = [self.names[j] for j in np.flatnonzero(np.isnan(self.errors))]
-            warn(
-                f"{listing(names, 4)} cannot be estimated without some cluster, so the jackknife "
-                "gives no standard error for it (NaN)."
-            )
-        if self.kind.name == "cluster" and np.isnan(self.errors).any():
-            names = [self.names[j] for j in np.flatnonzero(np.isnan(self.errors))]
-            warn(f"Clustering gives {listing(names)} a negative variance, so no standard error.")
+        self.check_errors(lambda: leverages(self.fit))
         return self
 
     def doubts(self) -> list[str]:
@@ -134,8 +120,12 @@ class FittedLinear(FittedRegression):
         return overturn.size_bound(self.sample, screen, claim, units, self.use_t)
 
     def own_plots(self, units: Units) -> dict[str, OwnPlot]:
-        caption = "A row is influential when both its leverage and its residual are large."
-        return {"leverage": OwnPlot(caption, self._leverage_plot)} if units.codes is None else {}
+        if units.codes is not None:
+            return {}
+        if isinstance(self.estimator, SeparableLinear) and self.fit.coef.shape[1] == 1:
+            return {"leverage": leverage_plot()}
+        label = "length of the standardized residual"
+        return {"leverage": leverage_plot(self._residual_lengths, label)}
 
     def row_columns(
         self, units: Units, singles: Callable[[], Outcomes]
@@ -167,28 +157,9 @@ class FittedLinear(FittedRegression):
         reach = (fit.to_coef / np.where(errors > 0, errors, 1.0)[:, None]) @ estimator.q.T
         with np.errstate(divide="ignore", invalid="ignore"):
             reach *= rows.shift[:, 0] / sigma
-            pull = np.sqrt(leverage / rows.redundancy)
-            return {
-                **{
-                    f"dfb_{name}": line for name, line in zip(fit.problem.terms, reach, strict=True)
-                },
-                "cooks_d": distance,
-                "standard_resid": internal,
-                "hat_diag": leverage,
-                "dffits_internal": internal * pull,
-                "student_resid": external,
-                "dffits": external * pull,
-            }
+        reported = distance, internal, external, leverage, rows.redundancy
+        return classic_columns(fit.problem.terms, reach, *reported)
 
-    def _leverage_plot(self, frame: pd.DataFrame, ax: Any) -> Any:
-        from influmodels.reporting.plots import leverage_residual
-
-        if "student_resid" in frame:
-            residual, label = frame["student_resid"], "studentized residual"
-        else:
-            lengths = np.linalg.norm(decorrelate(self.fit.wresid, self.fit.response_root), axis=1)
-            residual = lengths / np.sqrt((1 - frame["hat_diag"]).where(frame["distance"].notna()))
-            label = "length of the standardized residual"
-        return leverage_residual(
-            frame["hat_diag"], residual, frame["distance"], ylabel=label, ax=ax
-        )
+    def _residual_lengths(self, frame: pd.DataFrame) -> Any:
+        lengths = np.linalg.norm(decorrelate(self.fit.wresid, self.fit.response_root), axis=1)
+        return lengths / np.sqrt((1 - frame["hat_diag"]).where(frame["distance"].notna()))

@@ -119,11 +119,7 @@ class LinearResults(RegressionResults):
         facts = [*self._fitted.row_facts(), ("Df residuals", self.df_resid)]
         if imposed := fit.coef.size - fit.n_free:
             facts.append(("Constraints", imposed))
-        facts.append(("Covariance type", self.cov_type))
-        if self._fitted.kind.clusters:
-            counts = (str(codes.max() + 1) for codes in self._fitted.kind.clusters)
-            facts.append(("Clusters", " and ".join(counts)))
-        return facts
+        return facts + self._fitted.covariance_facts()
 
     def _likelihood_facts(self) -> list[tuple[str, object]]:
         return [("Log-likelihood", self.llf), ("AIC", self.aic), ("BIC", self.bic)]
@@ -146,8 +142,4 @@ class LinearResults(RegressionResults):
                 f"The residuals of {listing(names)} are zero or follow from the other responses', "
                 "so errors and tests that rest on them mean nothing."
             )
-        if self._fitted.kind.clusters and self._fitted.kind.n_clusters < 30:
-            notes.append(
-                "With fewer than about 30 clusters, clustered errors tend to be too small."
-            )
-        return notes
+        return notes + self._fitted.covariance_notes()

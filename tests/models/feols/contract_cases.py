@@ -1,0 +1,29 @@
+import numpy as np
+from cases import DATA, Case
+from models.feols.panels import formula, with_dummies
+
+import influmodels as im
+
+# Crossed with the firms, and large enough that no test's deletion leaves a singleton.
+LEVELS = {"wave": np.arange(len(DATA)) % 2, "site": np.arange(len(DATA)) // 8}
+
+
+def with_levels(data):
+    places = DATA.reset_index().set_index("w").index.get_indexer(data.w)
+    return data.assign(**{name: codes[places] for name, codes in LEVELS.items()})
+
+
+def absorbed_case(name, *model, weights=None):
+    def reference(data, w):
+        return with_dummies(with_levels(data), w * (data.w if weights else 1), *model)
+
+    def fit(data):
+        return im.feols(formula(*model), with_levels(data), weights=weights).fit()
+
+    return Case(name, fit, reference, "a", linear=True, new_rows=with_levels)
+
+
+CASES = [
+    absorbed_case("feols", ["a", "b"], ["site", "wave"], weights="w"),
+    absorbed_case("feols-iv", ["b"], ["site", "wave"], ["a"], ["z", "v1"]),
+]
