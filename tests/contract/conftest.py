@@ -1,12 +1,5 @@
-from importlib import import_module
-from pathlib import Path
-
 import pytest
 from cases import CASES
-
-OWN = sorted((Path(__file__).parents[1] / "models").glob("*/contract_cases.py"))
-for path in OWN:
-    CASES.extend(import_module(f"models.{path.parent.name}.{path.stem}").CASES)
 
 
 @pytest.fixture(params=CASES, ids=lambda case: case.name)

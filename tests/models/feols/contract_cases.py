@@ -1,3 +1,5 @@
+from collections import ChainMap
+
 import numpy as np
 from cases import DATA, Case
 from models.feols.panels import formula, with_dummies
@@ -6,16 +8,22 @@ import influmodels as im
 
 # Crossed with the firms, and large enough that no test's deletion leaves a singleton.
 LEVELS = {"wave": np.arange(len(DATA)) % 2, "site": np.arange(len(DATA)) // 8}
+WEIGHTS = DATA.w.to_numpy()  # they tell the rows apart, whatever a test does to the labels
+
+
+def levels_of(data):
+    places = np.argsort(WEIGHTS)[np.searchsorted(np.sort(WEIGHTS), data["w"])]
+    return {name: codes[places] for name, codes in LEVELS.items()}
 
 
 def with_levels(data):
-    places = DATA.reset_index().set_index("w").index.get_indexer(data.w)
-    return data.assign(**{name: codes[places] for name, codes in LEVELS.items()})
+    return data.assign(**levels_of(data))
 
 
 def absorbed_case(name, *model, weights=None):
     def reference(data, w):
-        return with_dummies(with_levels(data), w * (data.w if weights else 1), *model)
+        columns = ChainMap(levels_of(data), data)
+        return with_dummies(columns, w * (np.asarray(data["w"]) if weights else 1), *model)
 
     def fit(data):
         return im.feols(formula(*model), with_levels(data), weights=weights).fit()

@@ -29,12 +29,18 @@ def panel(seed, firms=12, years=5, kept=0.75):
 
 def with_dummies(data, weights, exogenous, effects, endogenous=(), instruments=()):
     """The coefficients of `exogenous` and `endogenous`, after any intercept."""
-    blocks = [pd.get_dummies(data.groupby(name.split("^")).ngroup()) for name in effects]
+
+    def columns(names):
+        return np.column_stack([np.asarray(data[name]) for name in names])
+
+    levels = [
+        np.unique(columns(name.split("^")), axis=0, return_inverse=True)[1] for name in effects
+    ]
+    blocks = [codes.reshape(-1, 1) == np.arange(codes.max() + 1) for codes in levels]
     roots = np.sqrt(np.asarray(weights))[:, None]
-    x, z = (data[[*exogenous, *more]].to_numpy() for more in (endogenous, instruments))
-    y = data[["y"]].to_numpy()
+    x, z, y = map(columns, ([*exogenous, *endogenous], [*exogenous, *instruments], ["y"]))
     if not effects:
-        x, z = (np.column_stack([np.ones(len(data)), part]) for part in (x, z))
+        x, z = (np.column_stack([np.ones(len(y)), part]) for part in (x, z))
     x, z, y = x * roots, z * roots, y * roots
     if effects:
         basis = linalg.orth(np.hstack(blocks) * roots)

@@ -186,6 +186,4 @@ def test_iterated_effects(name, monkeypatch):
     rows = list(results.resid.index[:3])
     assert_allclose(ours.delete(rows).change, theirs.delete(rows).change, atol=1e-9)
     assert_allclose(ours.local().gradient, theirs.local().gradient, atol=1e-9)
-    pd.testing.assert_frame_equal(
-        results.influence(groups="year").changes(), by_year
-    )
+    pd.testing.assert_frame_equal(results.influence(groups="year").changes(), by_year)
