@@ -18,7 +18,12 @@ def returned_objects():
     gls = im.gls("y ~ a", DATA, scale=1).fit()
     influence, components = gls.influence(), gls.minque()
     pca = im.pca("v1 + v2 + v3", DATA)
+    feols = im.feols("y ~ b | a ~ z + v1", DATA).fit()
     return [
+        feols,
+        feols.sargan(),
+        feols.influence(),
+        gls.wald_test_terms(),
         gls,
         im.mvols("y + z ~ a", DATA).fit(),
         im.tls("y ~ a", DATA).fit(),
@@ -50,7 +55,7 @@ def surface():
     """Qualified name → (the definition, or None for an attribute, and its owner)."""
     found = {f"datasets.{n}": (getattr(im.datasets, n), None) for n in im.datasets.__all__}
     found |= {n: (getattr(im, n), None) for n in im.__all__ if n != "datasets"}
-    models = [im.GLS, im.MVOLS, im.TLS, im.PCA, im.PFA]
+    models = [im.FEOLS, im.GLS, im.MVOLS, im.TLS, im.PCA, im.PFA]
     for owner in [*models, *returned_objects()]:
         kind = owner if inspect.isclass(owner) else type(owner)
         fields = (
