@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from influmodels._errors import InflumodelsError, counted
-from influmodels.adapters.check import Reported, check_rebuilt
-from influmodels.adapters.statsmodels_data import covariance_options, sample_of
+from influmodels.adapters.check import check_rebuilt
+from influmodels.adapters.statsmodels_data import covariance_options, reported_by, sample_of
 from influmodels.models.linear.model import GLS, MVOLS
 from influmodels.models.linear.results import LinearResults
 from influmodels.results.covariance_options import EVERY_TYPE
@@ -40,7 +40,7 @@ def convert(fit: Any) -> LinearResults | None:
     else:
         sigma = model.sigma if kind == "GLS" else None
         results = GLS(None, sample, sigma=sigma, scale=scale).fit(**options)
-    reported = Reported("statsmodels", fit.params, fit.bse, fit.df_resid, fit.pvalues)
+    reported = reported_by(fit, sample)
     if dropped := sample.n_zero_weight:
         cause = f"it counts the {counted(dropped, 'row')} of zero weight and influmodels does not"
         reported = replace(reported, error_cause=cause)

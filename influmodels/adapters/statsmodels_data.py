@@ -1,5 +1,6 @@
 """The rows, terms and covariance options of any statsmodels fit."""
 
+import re
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -9,8 +10,10 @@ import pandas as pd
 
 from influmodels._errors import InflumodelsError, warn
 from influmodels._types import Floats, Ints
+from influmodels.adapters.check import Reported
 from influmodels.algebra.covariance import CLUSTERED
 from influmodels.data import sample as samples
+from influmodels.data.collinearity import factor_variable
 from influmodels.data.columns import as_frame
 from influmodels.data.encoder import Term
 from influmodels.data.sample import Sample
@@ -25,7 +28,18 @@ def sample_of(model: Any, endog: Any, names: Any, weights: Any) -> Sample:
     frame = _fitted_lines(model)
     if frame is not None and _state_of(model, frame) != "reordered":
         sample = replace(sample, source=as_frame(frame))
-    return replace(sample, terms=_terms(model) or sample.terms)
+    sample = replace(sample, terms=_terms(model) or sample.terms)
+    return sample.without_aliased(lambda name: _levels(model, sample, name))
+
+
+def reported_by(fit: Any, sample: Sample) -> Reported:
+    """What the fit says of itself. Its pseudo-inverse spreads a coefficient over aliased ones."""
+    if sample.aliasing is None:
+        return Reported("statsmodels", fit.params, fit.bse, fit.df_resid, fit.pvalues)
+    mapping = np.kron(np.eye(len(sample.y_names)), sample.aliasing.to_kept())
+    variances = ((mapping @ np.asarray(fit.cov_params())) * mapping).sum(axis=1)
+    params = mapping @ np.asarray(fit.params).ravel(order="F")
+    return Reported("statsmodels", params, np.sqrt(np.abs(variances)), fit.df_resid)
 
 
 def groups_for(fit: Any, groups: Any) -> Any:
@@ -159,6 +173,19 @@ def _design_of(model: Any, frame: pd.DataFrame) -> dict[str, Floats]:
             return dict(zip(model.exog_names, np.asarray(design, dtype=float).T, strict=True))
         except Exception:  # the user's own functions run here
             return {}
+
+
+def _levels(model: Any, sample: Sample, name: str) -> pd.Categorical | None:
+    """A factor's levels, as far as its name is that of a column."""
+    quoted = re.search(r"Q\(['\"](.*?)['\"]\)", name)
+    variable = quoted[1] if quoted else factor_variable(name)
+    if variable not in sample.source:
+        return None
+    infos = getattr(_specification(model), "factor_infos", {})
+    listed = [info.categories for factor, info in infos.items() if factor.name() == name]
+    levels = pd.Categorical(sample.column(variable, "The formula"))
+    levels = levels.set_categories(listed[0]) if listed else levels
+    return None if levels.isna().any() else levels
 
 
 def _terms(model: Any) -> list[Term] | None:

@@ -31,6 +31,12 @@ class RankDeficient(Exception):
         self.null, self.sizes = null, sizes
 
 
+class Unidentified(InflumodelsError):
+    """The data do not determine the coefficients in `names`."""
+
+    names: Sequence[str] = ()
+
+
 @dataclass(frozen=True)
 class Basis:
     """whiten(x) = q @ from_coef, and to_coef is the inverse of from_coef."""
@@ -151,11 +157,13 @@ def full_rank_basis(x: Floats, noise: RowNoise, names: Sequence[str]) -> Basis:
 def unidentified(null: Floats, names: Sequence[str]) -> InflumodelsError:
     """The error for coefficients that can move along the columns of `null`."""
     loose = [name for name, moves in zip(names, null, strict=True) if moves.any()]
-    return InflumodelsError(
+    error = Unidentified(
         f"The data do not determine {listing(loose, 12)}: "
         + ("its column is zero. " if len(loose) == 1 else "their columns are collinear. ")
         + "Drop a column, or add a constraint (in a network, fix a point in each piece)."
     )
+    error.names = loose
+    return error
 
 
 def too_few_rows(n: int, free: float) -> InflumodelsError:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+import patsy.categorical
 
 from influmodels._errors import InflumodelsError, listing, shortened, show, warn
 from influmodels._limits import require_memory
@@ -144,6 +145,15 @@ class Encoder:
             variables = frozenset(aliased[key] for key in keys if key in aliased)
             found.append(Term(self.formula.name(term.name()), columns, factors, variables))
         return found
+
+    def levels(self, name: str) -> pd.Categorical:
+        """A categorical factor's level in each training row."""
+        infos = self._design.factor_infos.values()
+        info = next(info for info in infos if self.formula.name(info.factor.code) == name)
+        with self.formula.explained():
+            values = info.factor.eval(info.state, {**self._training, "C": fast_factor})
+            places = patsy.categorical.categorical_to_int(values, info.categories, _KEEP_MISSING)
+        return pd.Categorical.from_codes(places, pd.Index(info.categories, tupleize_cols=False))
 
     @property
     def _design(self) -> Any:

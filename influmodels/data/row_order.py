@@ -87,9 +87,10 @@ def _same(first: Any, second: Any, rounding: float) -> bool:
     if first.shape != second.shape:
         return False
     if first.dtype.kind == second.dtype.kind == "f":
-        size = np.abs(first[np.isfinite(first)]).max(initial=0.0)
-        margin = 1e-9 * size + min(rounding, 1e-3 * size)
-        return bool(np.allclose(first, second, rtol=0.0, atol=margin, equal_nan=True))
+        gaps = np.diff(np.unique(first[np.isfinite(first)]))
+        spread = np.median(gaps) * len(gaps) if len(gaps) else 0.0  # whatever the outliers
+        margin = 1e-6 * spread + min(rounding, 1e-3 * spread)
+        return bool(np.allclose(first, second, rtol=1e-12, atol=margin, equal_nan=True))
     present = ~pd.isna(first)
     return bool((present != pd.isna(second)).all() and (first[present] == second[present]).all())
 

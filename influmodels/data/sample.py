@@ -1,8 +1,9 @@
 """The checked arrays and labels that a model is fitted to."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from influmodels._checks import choice, magnitude
 from influmodels._errors import InflumodelsError, counted, listing, show, warn
 from influmodels._types import Bools, Floats, Ints
+from influmodels.data.cells import Aliasing, Levels, find_aliasing
 from influmodels.data.columns import as_frame, numeric
 from influmodels.data.encoder import Encoder, Term
 from influmodels.data.formula import Formula
@@ -36,6 +38,7 @@ class Sample:
     n_zero_weight: int = 0
     encoder: Encoder | None = None
     offset: Floats | None = None  # the sum of the formula's offset() terms; `y` is not shifted
+    aliasing: Aliasing | None = None  # if empty cells or nesting took columns out of `x`
 
     @property
     def y_less_offset(self) -> Floats:
@@ -64,7 +67,7 @@ class Sample:
         """The design and the labels of new rows."""
         if self.encoder is not None:
             frame = self._new_variables(new)
-            design = self.encoder.encode(frame)
+            design = self._determined(self.encoder.encode(frame), frame.index)
         else:
             frame = self._new_columns(new)
             design = _to_matrix(frame, self.x_names)
@@ -81,6 +84,35 @@ class Sample:
         offset = self.encoder.encode(frame, offsets=True).sum(axis=1, keepdims=True)
         _refuse_infinite(offset, ["offset"], frame.index)
         return np.asarray(offset)
+
+    def without_aliased(self, levels: Levels, constraints: Any = None) -> "Sample":
+        """Less the columns that empty cells or nesting leave undetermined, with a warning."""
+        found = find_aliasing(self.x, self.x_names, self.terms, cache(levels))
+        if found is None:
+            return self
+        names = [self.x_names[j] for j in found.kept]
+        if constraints is not None and found.settled_by(constraints, self.x_names, self.y_names):
+            return self
+        warn(found.note)
+        x = np.asfortranarray(self.x[:, found.kept])
+        x.flags.writeable = False
+        return replace(self, x=x, x_names=names, terms=found.kept_terms(), aliasing=found)
+
+    def term_lines(self, terms: Sequence[Term]) -> Floats:
+        """The hypothesis, as lines on one response's coefficients, that these terms are idle."""
+        if self.aliasing is not None:
+            return self.aliasing.hypothesis([term.name for term in terms])
+        every = np.arange(len(self.x_names))
+        tested = np.hstack([every[:0], *(every[term.columns] for term in terms)])
+        return np.asarray(np.equal.outer(tested, every), dtype=float)
+
+    def _determined(self, design: Floats, labels: pd.Index) -> Floats:
+        if self.aliasing is None:
+            return design
+        if (unknown := self.aliasing.undetermined(design)).any():
+            warn(f"Row {listing(labels[unknown])} lies in an empty cell: its prediction is NaN.")
+            design[unknown] = np.nan
+        return design[:, self.aliasing.kept]
 
     def _new_variables(self, new: Any) -> pd.DataFrame:
         if isinstance(new, pd.Series):
@@ -117,10 +149,12 @@ def from_formula(
     one_sided: bool = False,
     reserved: Collection[Any] = (),
     other_gaps: Mapping[str, Bools] | None = None,
+    constraints: Any = None,
 ) -> Sample:
     """Evaluate a formula. `reserved` holds arguments that may name columns which `.` skips.
 
     `other_gaps` marks, over all the data's rows, where the model's other inputs are missing.
+    `constraints` are the model's, which may determine what an empty cell leaves open.
     """
     source = as_frame(data)
     skipped = [name for name in (weights, subset, *reserved) if isinstance(name, str)]
@@ -148,7 +182,8 @@ def from_formula(
             )
     sample = rows.sample(x, y, x_names, y_names, encoder.terms(), encoder)
     _check_columns(offsets, offset_names, sample.labels)
-    return replace(sample, offset=offsets.sum(axis=1)) if offset_names else sample
+    sample = replace(sample, offset=offsets.sum(axis=1)) if offset_names else sample
+    return sample.without_aliased(encoder.levels, constraints)
 
 
 def from_arrays(endog: Any, exog: Any, weights: Any, subset: Any, missing: str) -> Sample:

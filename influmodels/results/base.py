@@ -51,7 +51,10 @@ class Model(KnownKeywords):
     def _state(self, results_class: ResultsClass) -> ModelState:
         """The first fields of a `Fitted`, whose `results()` will be of this class."""
         publish = partial(self._publish, results_class)
-        return self._title, self._sample, self._problem, self._notes, publish
+        aliasing, notes = self._sample.aliasing, self._notes
+        if aliasing is not None and aliasing.note not in notes:
+            notes = (*notes, aliasing.note)
+        return self._title, self._sample, self._problem, notes, publish
 
     def _publish(self, results_class: ResultsClass, fitted: Fitted) -> Any:
         if fitted.sample is self._sample and fitted.problem is self._problem:

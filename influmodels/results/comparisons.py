@@ -48,20 +48,21 @@ class TermTests(Summarised):
     def summary(self) -> Summary:
         """`summary_frame` as a printable table."""
         note = "Each term is tested in the fit's coding, with all the other terms in the model."
+        if not self.table["df_constraint"].all():
+            note += " A term without degrees of freedom has no test: the others make up for it."
         return Summary("Wald test of each term", tables=[Table(self.summary_frame())], notes=[note])
 
 
 def term_tests(
     sample: Sample, test: Callable[[Any], JointTest], skip_single: Any, extra: Any, combine: Any
 ) -> TermTests:
-    identity = np.eye(len(sample.x_names))
-    terms = [(term.name, identity[term.columns]) for term in sample.terms]
-    least = 2 if flag("skip_single", skip_single) else 1
+    terms = [(term.name, sample.term_lines([term])) for term in sample.terms]
+    least = 2 if flag("skip_single", skip_single) else 0
     hypotheses = [(name, lines) for name, lines in terms if len(lines) >= least]
     for part in [combine] if isinstance(combine, str) else combine or ():
-        if not (holding := [lines for name, lines in terms if str(part) in name]):
+        if not (holding := [term for term in sample.terms if str(part) in term.name]):
             raise InflumodelsError(f"combine_terms: no term's name holds {show(part)}.")
-        hypotheses.append((part, np.vstack(holding)))
+        hypotheses.append((part, sample.term_lines(holding)))
     for pair in extra or ():
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise InflumodelsError("extra_constraints must be a list of (name, hypothesis) pairs.")
@@ -69,7 +70,8 @@ def term_tests(
     names, lines = [], []
     for name, hypothesis in hypotheses:
         try:
-            found = test(hypothesis)
+            lost = isinstance(hypothesis, np.ndarray) and not hypothesis.size
+            found = JointTest(np.nan, np.nan, 0, None) if lost else test(hypothesis)
         except Untestable:
             warn(f"The constraints already decide {show(name)}, so it has no test.")
             continue

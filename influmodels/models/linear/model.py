@@ -9,6 +9,7 @@ from influmodels._types import Floats
 from influmodels.algebra.basis import too_few_rows
 from influmodels.algebra.noise import RowNoise
 from influmodels.data import sample as samples
+from influmodels.data.collinearity import collinearity_by_term
 from influmodels.data.constraints import parse
 from influmodels.data.matrices import over_names, read_sigma
 from influmodels.models.linear.fitted import FittedLinear
@@ -46,7 +47,8 @@ class LinearModel(RegressionModel):
 
     def _solve(self, results: Callable[..., _R], cov_type: str, cov_kwds: Any, use_t: Any) -> _R:
         kind = read_covariance(cov_type, cov_kwds, self._sample)
-        fit = fit_linear(self._problem)
+        with collinearity_by_term(self._sample):
+            fit = fit_linear(self._problem)
         if self._problem.scale is None and fit.df_resid < 1:
             raise too_few_rows(len(fit.q), fit.free_per_response)
         solved = linear_estimator(fit), kind, use_t, self._multivariate
@@ -116,7 +118,9 @@ class GLS(LinearModel):
         constraints, sigma, scale, weights, subset, missing
             As for `GLS`.
         """
-        sample = samples.from_formula(formula, data, weights, subset, missing, reserved=[sigma])
+        sample = samples.from_formula(
+            formula, data, weights, subset, missing, reserved=[sigma], constraints=constraints
+        )
         return cls(None, sample, constraints=constraints, sigma=sigma, scale=scale)
 
     def fit(
@@ -208,7 +212,9 @@ class MVOLS(LinearModel):
         constraints, response_cov, scale, weights, subset, missing
             As for `MVOLS`.
         """
-        sample = samples.from_formula(formula, data, weights, subset, missing)
+        sample = samples.from_formula(
+            formula, data, weights, subset, missing, constraints=constraints
+        )
         return cls(None, sample, constraints=constraints, response_cov=response_cov, scale=scale)
 
     def fit(

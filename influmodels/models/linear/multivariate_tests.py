@@ -16,6 +16,8 @@ from influmodels.models.linear.fitted import FittedLinear
 from influmodels.models.linear.maths.fit import LinearFit
 from influmodels.models.linear.maths.manova import STATISTICS, manova_statistics
 
+_NO_TYPE_3 = "Type 3 tests need a design of full rank, with no empty cell. Use typ=2."
+
 
 def multivariate_tests(fitted: FittedLinear, hypothesis: Any, typ: int) -> pd.DataFrame:
     fit, sample = fitted.fit, fitted.sample
@@ -51,7 +53,7 @@ def _term_tests(fit: LinearFit, sample: Sample, terms: list[Term], typ: int) -> 
 
     def move(dropped: list[Term]) -> tuple[Floats, int]:
         """The shortest whitened move that takes these terms out, and its dimension."""
-        lines = np.vstack([effects[:0], *(effects[term.columns] for term in dropped)])
+        lines = sample.term_lines(dropped) @ effects
         found = departure(lines, np.zeros((len(lines), m)), fit.coef, fit.to_coef)
         return found.axes @ found.steps, len(found.steps)
 
@@ -66,8 +68,14 @@ def _term_tests(fit: LinearFit, sample: Sample, terms: list[Term], typ: int) -> 
             tests[term.name] = _statistics(fit, with_term - without, df - df_above, np.eye(m))
         else:
             decided.append(term.name)
+    if sample.aliasing is not None and fit.problem.constraints is None:
+        cause = f"With empty cells or nesting, the other terms make up for {listing(decided)}"
+        if not tests:
+            raise Untestable(f"{cause}, so it has no test.")
+    else:
+        cause = f"The constraints already decide {listing(decided)}"
     if decided and tests:
-        warn(f"The constraints already decide {listing(decided)}, so mv_test leaves it out.")
+        warn(f"{cause}, so mv_test leaves it out.")
     return tests
 
 
@@ -75,15 +83,15 @@ def _sum_coded_effects(sample: Sample) -> Floats:
     """The map from the fit's coefficients to those of the design in sum-to-zero coding."""
     if not any(any(term.factors.values()) for term in sample.terms):
         return np.eye(sample.x.shape[1])
+    if sample.aliasing is not None:
+        raise InflumodelsError(_NO_TYPE_3)
     if sample.encoder is None:
         raise InflumodelsError("Type 3 tests recode the factors, so fit the formula with mvols.")
     try:
         recoded = orthogonalise(sample.encoder.design(sum_to_zero=True), RowNoise())
         return recoded.regress(sample.encoder.design())[0]
     except RankDeficient:
-        raise InflumodelsError(
-            "Type 3 tests need a design of full rank, with no empty cell. Use typ=2."
-        ) from None
+        raise InflumodelsError(_NO_TYPE_3) from None
 
 
 def _statistics(fit: LinearFit, steps: Floats, df: int, responses: Floats) -> Floats:

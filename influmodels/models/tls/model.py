@@ -8,6 +8,7 @@ from influmodels._errors import warn
 from influmodels.algebra.basis import too_few_rows
 from influmodels.algebra.covariance import CovarianceType
 from influmodels.data import sample as samples
+from influmodels.data.collinearity import collinearity_by_term
 from influmodels.models.tls.arguments import cell_errors, named_columns
 from influmodels.models.tls.maths.errors_in_variables import ErrorsProblem
 from influmodels.models.tls.maths.tls import TotalLeastSquares
@@ -112,7 +113,8 @@ class TLS(RegressionModel):
         n, k = problem.x.shape
         if n < k + (problem.scale is None):
             raise too_few_rows(n, k)
-        estimator = (TotalLeastSquares if problem.errors.variances.ndim == 1 else York)(problem)
+        with collinearity_by_term(self._sample):
+            estimator = (TotalLeastSquares if problem.errors.variances.ndim == 1 else York)(problem)
         options = CovarianceType(cov_type), use_t
         fitted = FittedTLS(*self._state(TLSResults), estimator, *options, read=self._error_columns)
         results = TLSResults(self, fitted)

@@ -133,7 +133,7 @@ class TLSResults(RegressionResults):
         facts += [("Covariance type", self.cov_type), ("Reduced χ²", self.reduced_chi2)]
         known = self._fitted.estimator.problem.scale
         facts.append(("Scale", "estimated" if known is None else f"{known:g} (known)"))
-        notes = [self._assumption_note()]
+        notes = [self._assumption_note(), *self._fitted.notes]
         if self.cov_type == "nonrobust":
             notes.append("Standard errors are large-sample approximations.")
         if note := self._fitted.jackknife_note():
