@@ -24,18 +24,20 @@ def timed_subsets(frame, formula, size, **options):
     return found, time.perf_counter() - start
 
 
-def pairs_of_a_million(name, heavy):
+def sets_of_a_million(name, heavy):
     frame, formula = regression_data(10**6, 10, 3, heavy=heavy)
     x = np.column_stack([np.ones(len(frame)), frame.filter(like="x")])
     y = frame.filter(like="y").to_numpy()
     baseline = seconds(lambda: np.linalg.lstsq(x, y, rcond=None))
 
-    def fit_and_search():
-        assert influence(frame, formula).subsets(2)["exact"].all()
+    for size, most in [(2, 5), (3, 5), (5, 20)]:
 
-    label = f"Proven top pairs of 1,000,000 rows, with the fit, {name}"
-    report(label, seconds(fit_and_search) / baseline, "× lstsq", at_most=5)
-    report("  peak memory", peak_bytes(fit_and_search) / 1e9, "GB", at_most=2)
+        def fit_and_search(size=size):
+            assert influence(frame, formula).subsets(size)["exact"].all()
+
+        label = f"Proven top sets of {size} in 1,000,000 rows, with the fit, {name}"
+        report(label, seconds(fit_and_search) / baseline, "× lstsq", at_most=most)
+        report("  peak memory", peak_bytes(fit_and_search) / 1e9, "GB", at_most=2)
 
 
 def five_of_a_hundred(name, frame, formula):
@@ -96,7 +98,7 @@ def hundred_rows():
 
 if __name__ == "__main__":
     for name, heavy in TAILS.items():
-        pairs_of_a_million(name, heavy)
+        sets_of_a_million(name, heavy)
     for problem in hundred_rows():
         five_of_a_hundred(*problem)
     for problem in hundred_rows():

@@ -1,8 +1,11 @@
 """The best sets seen so far."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from influmodels._types import Floats, Ints
+from influmodels.engine.search.timing import Deadline, score_some
 
 # Scores that agree to this many bits, about twelve digits, are tied. Duplicate rows then rank in
 # data order, and not by the rounding error of the batch in which they were scored.
@@ -38,6 +41,15 @@ class Leaders:
         # Sorting a long list for every few entries would take longer than the search.
         if self.top is not None and self._unranked > self.top // 4:
             self.ranked()
+
+    def score(self, score: Callable[[Ints], Floats], sets: Ints, deadline: Deadline) -> bool:
+        """Score these sets and consider them. False if the time ran out first."""
+        while len(sets) and deadline.left:
+            scores = score_some(score, sets)
+            self.offer(sets[: len(scores)], scores)
+            sets = sets[len(scores) :]
+        self.ranked()
+        return not len(sets)
 
     def ranked(self) -> tuple[Ints, Floats]:
         """The sets and their scores, best first, ties in data order."""

@@ -12,6 +12,7 @@ from influmodels.engine.search.selection import highest
 from influmodels.engine.search.updates import dots
 
 _ROUNDING = 1e-8
+_ROOM = 1e-3
 
 
 def _singletons(form: LinearForm, leverage: Floats) -> Singletons | None:
@@ -35,7 +36,8 @@ class RowScreen:
         self._singletons = _singletons(form, self._leverage)
         residual = np.sqrt(dots(form.r, form.r))
         self._residual_scale = float(residual.max()) or 1.0
-        self._push = np.sqrt(self._leverage) * residual / self._residual_scale
+        self._residual = residual / self._residual_scale
+        self._push = np.sqrt(self._leverage) * self._residual
         if self._singletons is not None:
             alone = self._singletons.place > 0
             taken = self._singletons.lost[1:].sum(axis=1) / form.q.shape[1]
@@ -47,10 +49,14 @@ class RowScreen:
         self.unit = self._residual_scale * self._direction_scale  # of the scores of `part`
 
     @cached_property
+    def _sensitivity(self) -> Floats:
+        return np.asarray(self.form.q @ self.form.direction / self._direction_scale)
+
+    @cached_property
     def _strength(self) -> Floats:
         push = self._push
         if self.form.direction is not None:
-            push = np.abs((self.form.q @ self.form.direction) * self.form.r[:, 0])
+            push = np.abs(self._sensitivity) * self._residual
         strength: Floats = push / np.maximum(1 - self._leverage, _ROUNDING)
         return strength
 
@@ -58,16 +64,49 @@ class RowScreen:
         """The rows that do most alone."""
         return highest(self._strength, count)
 
-    def survivors(self, size: int, top: int, threshold: float) -> Ints:
-        """Every row of a set that loses rank or may be among the `top` above the threshold."""
+    def worth(self, level: float) -> Floats:
+        """A value per row whose sum reaches the level in every set that does, in `unit`s."""
+        return self._push + level * self._leverage
+
+    def effects(self, rows: Ints) -> tuple[Floats, Floats]:
+        """Each row's qr', flat and in `unit`s, and its leverage."""
+        q, r = self.form.q[rows], self.form.r[rows] / self._residual_scale
+        effects = (q[..., None] * r[..., None, :]).reshape(*rows.shape, q.shape[-1] * r.shape[-1])
+        effects[self._push[rows] == 0] = 0
+        return effects, self._leverage[rows]
+
+    def survivors(self, size: int, top: int, threshold: float, ceiling: float = np.inf) -> Ints:
+        """Every row of a set that has no score, or may be among the `top` above the threshold.
+
+        No set that is smaller by one row scores more than `ceiling`.
+        """
         level = threshold / self.unit
+        slack = _ROUNDING * (level + 1)
         # Multiplied out, the bound is a sum over rows, and true also where Σhᵢ ≥ 1.
-        values = self._push + level * self._leverage
-        rows = np.flatnonzero(values + largest(values, size - 1) >= level - _ROUNDING * (level + 1))
+        values = self.worth(level)
+        rows = np.flatnonzero(values + largest(values, size - 1) >= level - slack)
+        if ceiling < threshold and len(rows) >= size:
+            rows = rows[self._last_step(rows, size) >= level - ceiling / self.unit - slack]
         copies = top + size - 1
         if len(rows) > copies and largest(self._leverage[rows], size) < 1 - _ROUNDING:
             return self._first_copies(rows, copies)
         return rows
+
+    def _last_step(self, rows: Ints, size: int) -> Floats:
+        """The most that each row adds to the score as the last of a set of these rows."""
+        leverage, form = self._leverage[rows], self.form
+        held = float(largest(leverage, size))
+        if held > 1 - _ROOM:
+            return np.full(len(rows), np.inf)
+        length = np.sqrt(leverage)
+        change = largest(self._push[rows], size - 1) / (1 - held)
+        lever = length / (1 - held)
+        if form.direction is not None:
+            lever = np.abs(self._sensitivity[rows]) + held * lever
+        step: Floats = lever * (self._residual[rows] + length * change)
+        if self._singletons is not None:
+            step[self._singletons.place[rows] > 0] = np.inf
+        return step
 
     def _first_copies(self, rows: Ints, copies: int) -> Ints:
         """Leave out a row that has `copies` identical rows before it: their sets win the tie."""

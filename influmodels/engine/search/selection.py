@@ -21,11 +21,17 @@ def smallest(values: Floats, count: int) -> Ints:
     return places[np.isfinite(values[places])]
 
 
+def first_places(sets: Ints) -> Ints:
+    """Where each different line first occurs."""
+    lines = np.ascontiguousarray(sets)
+    whole_lines = lines.view(np.dtype((np.void, lines.itemsize * lines.shape[1])))
+    return np.unique(whole_lines.ravel(), return_index=True)[1]
+
+
 def distinct(sets: Ints) -> Ints:
     """Each set once, with its members ascending."""
-    ordered = np.ascontiguousarray(np.sort(sets))
-    whole_lines = ordered.view(np.dtype((np.void, ordered.itemsize * ordered.shape[1])))
-    return ordered[np.unique(whole_lines.ravel(), return_index=True)[1]]
+    ordered = np.sort(sets)
+    return ordered[first_places(ordered)]
 
 
 def shortened(sets: Ints) -> Ints:

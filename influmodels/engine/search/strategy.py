@@ -10,17 +10,22 @@ import numpy as np
 from influmodels._limits import require_memory
 from influmodels.engine.search.enumeration import MOST_SETS, Enumeration, sets_at
 from influmodels.engine.search.heuristic import explore
+from influmodels.engine.search.ladder import ceiling, grow
 from influmodels.engine.search.leaders import Leaders, rounded
+from influmodels.engine.search.nodes import Nodes
 from influmodels.engine.search.objective import Objective, Ranking
 from influmodels.engine.search.progress import progress_bar
 from influmodels.engine.search.proof import Proof
 from influmodels.engine.search.rank_loss import SparingScore
 from influmodels.engine.search.screening import RowScreen
-from influmodels.engine.search.timing import Deadline, score_some
+from influmodels.engine.search.sums import possible_sets
+from influmodels.engine.search.timing import Deadline
 from influmodels.engine.search.tree import Tree
 
 # Scoring this many sets is quicker than thinking about them.
 _FEW_SETS = 3000
+# With more rows than this, small sets are proven size by size.
+_MANY_ROWS, _TALLEST_LADDER, _LONGEST_LIST = 3000, 8, 1000
 # Most proofs end within this time, and then need no estimate and no workers.
 _OPENING_SECONDS = 0.3
 # The time given to proving the first ranks when proving all is out of reach.
@@ -80,15 +85,21 @@ class _Search:
         # Bounds prune nothing when a good share of all sets is wanted.
         screen = None if form is None or few or 10 * top > self._count else RowScreen(form)
         explored = self._count > MOST_SETS if screen is None else self._size > 2
-        known = Leaders(self._size, top)
-        if explored:
-            known = self._explore(top, deadline)
-        elif screen is not None:
+        known, below = Leaders(self._size, top), np.inf
+        if screen is not None and self._climbs(top):
+            *smaller, known = grow(self._score, screen, self._size, top, deadline)
+            if proven := self._prove_by_sums(screen, known, top, deadline):
+                return _ranking(proven, proven_from=0)
+            below = ceiling(self._score, screen, smaller, deadline.within(deadline.left / 3))
+            explored = explored and below >= known.threshold
+        elif screen is not None and not explored:
             self._seed(screen, known, top, deadline)
+        if explored:
+            known = self._explore(top, deadline, known)
 
         proof: Proof[Any]
         if screen is not None:
-            proof = Proof(Tree(self._score, screen, self._size, top, known.threshold), known)
+            proof = self._branching(screen, known, top, below)
         elif explored:
             return _ranking(known)
         else:
@@ -96,24 +107,36 @@ class _Search:
         proof.work(_OPENING_SECONDS if few else min(_OPENING_SECONDS, deadline.left))
         # A proof that may run out of time needs an answer to fall back on.
         if not (proof.done or explored) and proof.seconds_needed(deadline.left) > deadline.left / 4:
-            known, explored = self._explore(top, deadline), True
+            known = self._explore(top, deadline, known)
+            explored = True
             proof.leaders.offer(*known.ranked())
         started = proof.finish(deadline, self._n_jobs, self._report)
         if proof.done:
             return _ranking(proof.leaders, proven_from=0)
 
         if not explored:
-            known = self._explore(top, deadline)
+            known = self._explore(top, deadline, known)
         # How far the opening got depends on the machine, so alone it does not shape the answer.
         if started:
             _merge(known, proof.leaders)
         if screen is None:
             return _ranking(known)
         brief = deadline.within(_LEADING_RANKS_SECONDS)
-        return _ranking(known, self._prove_leading_ranks(screen, known, brief))
+        return _ranking(known, self._prove_leading_ranks(screen, known, below, brief))
 
-    def _explore(self, top: int, deadline: Deadline) -> Leaders:
-        return explore(self._objective, self._score, self._size, top, deadline)
+    def _climbs(self, top: int) -> bool:
+        small = 1 < self._size <= _TALLEST_LADDER and top <= _LONGEST_LIST
+        return small and self._objective.n_units > _MANY_ROWS
+
+    def _branching(self, screen: RowScreen, known: Leaders, top: int, below: float) -> Proof[Nodes]:
+        rows = screen.survivors(self._size, top, known.threshold, below)
+        return Proof(Tree(self._score, screen, self._size, rows), known)
+
+    def _explore(self, top: int, deadline: Deadline, known: Leaders | None = None) -> Leaders:
+        found = explore(self._objective, self._score, self._size, top, deadline)
+        if known is not None:
+            _merge(found, known)
+        return found
 
     def _seed(self, screen: RowScreen, known: Leaders, top: int, deadline: Deadline) -> None:
         """A threshold from the sets of the strongest rows, which is all that pairs need."""
@@ -122,19 +145,27 @@ class _Search:
             rows += 1
         places = np.arange(comb(rows, self._size))
         sets = np.sort(screen.strongest(rows)[sets_at(rows, self._size, places)])
-        while len(sets) and deadline.left:
-            scores = score_some(self._score, sets)
-            known.offer(sets[: len(scores)], scores)
-            sets = sets[len(scores) :]
-        known.ranked()
+        known.score(self._score, sets, deadline)
 
-    def _prove_leading_ranks(self, screen: RowScreen, known: Leaders, deadline: Deadline) -> float:
+    def _prove_by_sums(
+        self, screen: RowScreen, known: Leaders, top: int, deadline: Deadline
+    ) -> Leaders | None:
+        if screen.form.direction is not None:
+            return None
+        rows = screen.survivors(self._size, top, known.threshold)
+        sets = possible_sets(screen, rows, self._size, known.threshold, deadline)
+        found = known.blank()
+        return found if sets is not None and found.score(self._score, sets, deadline) else None
+
+    def _prove_leading_ranks(
+        self, screen: RowScreen, known: Leaders, below: float, deadline: Deadline
+    ) -> float:
         """The score from which all sets are known. A higher threshold makes a smaller tree."""
         proven_from, ranks = np.inf, 1
         while ranks < len(known.ranked()[0]) and deadline.left:
             first = Leaders(self._size, ranks)
             first.offer(*known.ranked())
-            proof = Proof(Tree(self._score, screen, self._size, ranks, first.threshold), first)
+            proof = self._branching(screen, first, ranks, below)
             proof.work(min(_OPENING_SECONDS, deadline.left))
             proof.finish(deadline, 1, lambda share: None)
             if not proof.done:

@@ -29,15 +29,9 @@ class Tree:
     """A depth-first search that takes many nodes of one depth at a time."""
 
     def __init__(
-        self,
-        score: Callable[[Ints], Floats],
-        screen: RowScreen,
-        size: int,
-        top: int,
-        threshold: float,
+        self, score: Callable[[Ints], Floats], screen: RowScreen, size: int, rows: Ints
     ) -> None:
-        self._score, self._size, self._unit = score, size, screen.unit
-        self._rows = screen.survivors(size, top, threshold)
+        self._score, self._size, self._unit, self._rows = score, size, screen.unit, rows
         self._form = screen.part(self._rows)
         self._per_candidate = 2 + (self._form.q.shape[1] + self._form.r.shape[1]) // 4
 
