@@ -10,6 +10,7 @@ from influmodels.cli import console, help_text
 from influmodels.cli.spelling import did_you_mean
 
 _LINEAR = ("gls", "mvols")
+_ROBUST = ("--robust", "--vce", "--vcov", "--hc")
 # An option that only tunes others is refused without them, rather than ignored.
 _TUNES = {
     "top": ("subsets",),
@@ -112,7 +113,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Options]]:
             options.value("--output", "DIR", "write one HTML report per example into this folder")
             continue
         sub.add_argument("formula", metavar="FORMULA", help=help_text.FORMULAS[name])
-        sub.add_argument("file", metavar="FILE", help="a CSV, TSV, Excel, Stata or Parquet file")
+        sub.add_argument("file", metavar="FILE", help=help_text.FILE)
         _add_model(options, name)
         _add_influence(options, name)
         if name in _LINEAR:
@@ -202,6 +203,9 @@ def _add_files(add: _Options) -> None:
     add.value("--header", "LINE", "the line of the column names, from 1; 0 for none", type=int)
     add.value("--sheet", "NAME", "a workbook's sheet, by name or counted from 1")
     add.values("--na-values", "TEXT", "a further value that means missing")
+    text = "lines or rows to leave out, from 1, as 2,9-11; 'none' only turns the guessing off"
+    add.value("--skip", "LINES", text, type=_lines, action="extend")
+    add.values("--text", "COLUMN", "keep this column as typed")
 
 
 def _unexpected(extra: Sequence[str], command: str, commands: dict[str, _Options]) -> str:
@@ -212,10 +216,18 @@ def _unexpected(extra: Sequence[str], command: str, commands: dict[str, _Options
     flag, own = flags[0], commands[command].flags
     if flag in own:
         return f"{flag} goes after {command!r}."
+    if flag in _ROBUST and (remedy := _robust_remedy(own)):
+        return f"{command} has no option {flag}. Use {remedy}."
     if owners := [name for name, options in commands.items() if flag in options.flags]:
         return f"{command} has no option {flag}; it is for {', '.join(owners)}."
     hint = did_you_mean(flag, own, f"See 'influmodels {command} --help'.", cutoff=0.7)
     return f"{command} has no option {flag}. {hint}"
+
+
+def _robust_remedy(flags: Sequence[str]) -> str | None:
+    if "--cov-type" in flags:
+        return "--cov-type HC1" if "--cluster" in flags else "--cov-type jackknife"
+    return "--method robust" if "--method" in flags else None
 
 
 def _refuse_idle_options(args: argparse.Namespace, flags: Sequence[str]) -> None:
@@ -245,6 +257,19 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not {text!r}")
     return int(text)
+
+
+def _lines(text: str) -> list[int]:
+    lines: list[int] = []
+    for part in text.strip("[]").replace(",", " ").split() if text.lower() != "none" else ():
+        first, dash, last = part.partition("-")
+        last = last if dash else first
+        if not (first.isdecimal() and last.isdecimal() and 0 < int(first) <= int(last) < 10**7):
+            raise argparse.ArgumentTypeError(
+                f"expected line numbers from 1 up, as in 2,9-11, or 'none', not {text!r}"
+            )
+        lines += range(int(first), int(last) + 1)
+    return lines
 
 
 def _cov_type(text: str) -> str:

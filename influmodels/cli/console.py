@@ -17,11 +17,14 @@ _SPELT_OUT = {
 # A label from a file must not steer the terminal.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
-_READER = "encoding|sep|decimal|thousands|header|sheet|na_values"
+_READER = "encoding|sep|decimal|thousands|header|sheet|na_values|skip|text"
 _KEYWORDS = "by|iterate|method|n_factor|ncomp|prior|random|scale|top|what"
 _SPELLINGS = re.compile(
     # Quoted text is the user's own, and is matched only to be passed over.
     r"""(?<![\w=])(?:'[^']*'|"[^"]*")"""
+    r"|(?<=\b[Ss]et )text to \[(?P<columns>'.*?')\]"
+    r"|(?<=\bto )\[(?P<lines>[0-9, ]*)\]"
+    r"|\bna_values=(?P<missing>'[^']*')"
     rf"|(?:(?<=\b[Ss]et )|(?<=\bsep or ))(?P<reader>{_READER})\b"
     rf"|\b(?P<keyword>{_KEYWORDS})=(?P<value>'\w+'|\w*)"
     r"|\b(?P<name>n_jobs|time_limit|response_cov)\b"
@@ -71,6 +74,12 @@ def with_flags(message: str) -> str:
 
 
 def _as_flag(match: re.Match[str]) -> str:
+    if match["columns"]:
+        return "--text " + match["columns"].replace("', '", "' --text '")
+    if match["lines"] is not None:
+        return match["lines"].replace(" ", "") or "none"
+    if match["missing"]:
+        return f"--na-values={match['missing']}"
     name = match["reader"] or match["keyword"] or match["name"]
     if not name:
         return match[0]

@@ -1,5 +1,6 @@
 """The descriptions and examples of --help. The tests run every example."""
 
+FILE = "a text file, a workbook, or a Stata, SPSS, SAS, R or Parquet file; - for standard input"
 MODELS = {
     "gls": "linear regression: ordinary, weighted or under constraints",
     "mvols": "linear regression of several responses",

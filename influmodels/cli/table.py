@@ -1,6 +1,8 @@
 """The file's table with its rows named, and the columns and rows that options point to."""
 
+import os
 import re
+import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
@@ -23,7 +25,8 @@ class Table:
 
     def __init__(self, args: Namespace) -> None:
         options = {name: getattr(args, name) for name in _READER_OPTIONS}
-        self.frame = im.read_table(args.file, **options)
+        _refuse_swapped(args.formula, args.file)
+        self.frame = im.read_table(args.file, **options, skip=args.skip, text=args.text)
         self._set_aside: set[str] = set()
         if args.label:
             self.frame.index = self._labels(args.label)
@@ -109,6 +112,15 @@ class Table:
             return pd.Index(columns[0].tolist(), name=names[0])
         joined = ["-".join(map(_text, parts)) for parts in zip(*columns, strict=True)]
         return pd.Index(joined, name="-".join(names))
+
+
+def _refuse_swapped(formula: str, file: str) -> None:
+    names_a_file = formula == "-" or os.path.isfile(formula)
+    is_formula = re.search(r"\s[~+]|\w[~+]|^\.$", file) and re.search(r"\.\w+$", formula)
+    if file != "-" and not os.path.isfile(file) and (names_a_file or is_formula):
+        raise im.InflumodelsError(
+            f"The formula comes first and the file second, as in: {shlex.join([file, formula])}"
+        )
 
 
 def _text(label: object) -> str:

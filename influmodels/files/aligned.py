@@ -6,12 +6,16 @@ from itertools import takewhile
 import numpy as np
 
 from influmodels._types import Bools
-from influmodels.files.header import SAMPLE_ROWS
+from influmodels.files.cutting import cuts, side_by_side
 from influmodels.files.numerals import is_number
+from influmodels.files.quoting import NEWLINE, SPACE, inside_quotes
+from influmodels.files.rows import SAMPLE_ROWS
 
 # Not str.split, which would also cut a number at a no-break space.
 _FIELD = re.compile(r'"(?:[^"]|"")*"(?![^ \t])|[^ \t]+')
 _NO_ROW = re.compile(r"#[# ]|#$|```|[ \t]*[-=]{3}[-= \t]*$")  # A comment or a rule.
+_NO_ROW_MARKS = (b"#", b"`", b"=", b"---")
+_TAB = ord("\t")
 
 
 def split_at_blanks(line: str) -> list[str]:
@@ -19,9 +23,45 @@ def split_at_blanks(line: str) -> list[str]:
     return line.split() if line.isascii() and '"' not in line else _FIELD.findall(line)
 
 
-def with_tabs(text: str, header: int | None) -> str:
-    """Put one tab between fields: at blanks, or by position if labels have blanks or cells gaps."""
-    lines = text.split("\n")
+def with_tabs(data: bytes, head: int, header: int | None) -> bytes:
+    """Put one tab between fields. The first `head` bytes show whether that is a simple matter."""
+    if len(data) > head and not any(data.find(mark, head) >= 0 for mark in _NO_ROW_MARKS):
+        start = _tabbed(data[:head].decode(), header).encode()
+        last = start.split(b"\n")[-SAMPLE_ROWS // 2 :]
+        if _at_blanks(data[:head]).split(b"\n")[-len(last) :] == last:
+            tabs = last[-2].count(b"\t")
+
+            def tabbed(cut: tuple[int, int, int]) -> bytes | None:
+                block = _at_blanks(data[cut[0] : cut[1]])
+                codes = np.frombuffer(block, np.uint8)
+                breaks = codes == NEWLINE
+                rows = np.count_nonzero(breaks[1:] & ~breaks[:-1])
+                return block if np.count_nonzero(codes == _TAB) == rows * tabs else None
+
+            blocks = side_by_side(tabbed, cuts(data, head))
+            if None not in blocks:
+                return b"".join([start, *filter(None, blocks)])
+    return _tabbed(data.decode(), header).encode()
+
+
+def _at_blanks(data: bytes) -> bytes:
+    """Turn each run of blanks between fields into a tab."""
+    codes = np.frombuffer(data, np.uint8)
+    blank = (codes == SPACE) | (codes == _TAB)
+    if (inside := inside_quotes(data, b" \t")) is not None:
+        blank &= ~inside
+    codes = codes - (blank & (codes == SPACE)).view(np.uint8) * np.uint8(SPACE - _TAB)
+    # Keep the last of each run, and then not at either end of a line.
+    spare = blank & np.roll(blank | (codes == NEWLINE), -1)
+    if spare.any():
+        codes = codes[~spare]
+    leading = (codes == _TAB) & np.roll(codes == NEWLINE, 1)
+    return bytes((codes[~leading] if leading.any() else codes).data)
+
+
+def _tabbed(text: str, header: int | None) -> str:
+    """Cut at blanks, or by position if labels have blanks or cells gaps."""
+    lines = text.removesuffix("\n").split("\n")
     _uncomment_names(lines, header)
     lines = ["" if _NO_ROW.match(line) else line for line in lines]
     tabbed = ["\t".join(split_at_blanks(line)) for line in lines]
@@ -32,7 +72,7 @@ def with_tabs(text: str, header: int | None) -> str:
         placed = _by_position(lines[top:]) if ragged or lines[top].startswith("  ") else None
         if placed and (ragged or placed[0].startswith("\t")):
             tabbed[top:] = placed
-    return "\n".join(tabbed)
+    return "\n".join(tabbed) + "\n"
 
 
 def _uncomment_names(lines: list[str], header: int | None) -> None:

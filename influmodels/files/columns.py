@@ -1,152 +1,178 @@
-"""Columns of cells become numbers, truth values or text."""
+"""Columns of cells become numbers, dates, truth values or text."""
 
-import re
-from collections.abc import Iterable
-from contextlib import suppress
+import datetime
 
 import numpy as np
 import pandas as pd
 
-from influmodels._errors import warn
+from influmodels._errors import listing, warn
+from influmodels.files.labels import as_text, typed_labels
 from influmodels.files.marks import Evidence, decimal_mark
-from influmodels.files.numerals import (
-    CURRENCIES,
-    MISSING,
-    NEVER_LABELS,
-    is_number,
-    numeral,
-    plain,
-    simplified,
-)
+from influmodels.files.numerals import MISSING, NEVER_LABELS, is_word, mostly_numbers
 from influmodels.files.options import Options
+from influmodels.files.spelling import Spelling, are_codes, merging_columns
 
 EXACT_FLOATS = 2**53
-_TRUTH = {"TRUE": True, "True": True, "true": True, "FALSE": False, "False": False, "false": False}
-_WITH_UNIT = re.compile(r"[-+]?[0-9][0-9.,]*(?P<unit> ?[^0-9\s.,][^\s]{0,7})")
-_COUNTRY_CODE = re.compile("[A-Z]{2,4}")
+# Spelt in the one way that pandas can be trusted with.
+_ORDINARY = r"-?(?:0|[1-9][0-9]{0,14})(?:\.0|\.[0-9]*[1-9])?"
 
 
-def type_columns(
-    frame: pd.DataFrame, options: Options, sep: str | None, evidence: Evidence
-) -> pd.DataFrame:
-    """Convert the columns that still hold cells: text, beside a workbook's own numbers.
+class ColumnTyper:
+    """Types the columns of one table, and holds its remarks back until the rows are settled."""
 
-    `evidence` is what columns that are numeric already have shown of the decimal mark.
-    """
-    columns = {name: frame[name] for name in frame}
-    numeric = {}
-    for name, column in columns.items():
-        if column.dtype.kind != "O":
-            continue
-        columns[name] = column = _trimmed(column, options)
-        if _mostly_numbers(column):
-            numeric[name] = column.mask(column.isin(MISSING)).factorize()
-            texts = (cell for cell in numeric[name][1].tolist() if isinstance(cell, str))
-            evidence.add(name, texts, options.thousands)
-        else:
-            columns[name] = _labels(column, options)
-    decimal = decimal_mark(evidence, sep, options)
-    for name, (codes, cells) in numeric.items():
-        values = _numbers(name, cells.tolist(), bool((codes < 0).any()), decimal, options)
-        columns[name] = values.reindex(codes).set_axis(frame.index)
-    return blank_codes(pd.DataFrame(columns, copy=False), options, decimal)
+    def __init__(self, options: Options, sep: str | None = None) -> None:
+        self.options, self._sep = options, sep
+        self.evidence = Evidence()
+        self.remarks: dict[str, list[str]] = {}
+        # Columns that arrive as numbers, or as plainly spelt numbers among strays.
+        self.finished: set[str] = set()
+        self._decimal: str | None = None
+
+    def decimal(self) -> str:
+        """The decimal mark, by the evidence so far."""
+        if self._decimal is not None:
+            return self._decimal
+        mark = decimal_mark(self.evidence, self._sep, self.options)
+        if self.evidence.proofs or self.evidence.doubts:
+            self._decimal = mark
+        return mark
+
+    def typed(self, cells: pd.DataFrame) -> pd.DataFrame:
+        """Convert the columns that still hold cells: text, beside a workbook's own values."""
+        columns = dict(cells.items())
+        numeric = {}
+        for name, raw in columns.items():
+            if name in self.finished:
+                continue
+            self.remarks[name] = []
+            columns[name] = column = self._trimmed(raw)
+            if name in self.options.text:
+                columns[name] = as_text(column)
+            elif (dates := _dates(column)) is not None:
+                columns[name] = dates
+            elif _mostly_numbers(column):
+                codes, distinct = column.mask(column.isin(MISSING)).factorize()
+                numeric[name] = codes, distinct.tolist()
+                self.evidence.add(name, _texts(numeric[name][1]), self.options.thousands)
+                if "None" in column.array:
+                    self.doubt_none(name, len(distinct), int((codes >= 0).sum()))
+            else:
+                columns[name], self.remarks[name] = typed_labels(column, self.options)
+        decimal = self.decimal()
+        spellings = {
+            name: Spelling(_texts(distinct), decimal, self.options.thousands)
+            for name, (_, distinct) in numeric.items()
+        }
+        names = self._names(spellings)
+        for name, (codes, distinct) in numeric.items():
+            self.remarks[name] += spellings[name].remarks(name)
+            if name in names or spellings[name].objection:
+                values = pd.Series([str(cell) for cell in distinct])
+            else:
+                values = _numbers(distinct, spellings[name], bool((codes < 0).any()))
+            columns[name] = values.reindex(codes).set_axis(cells.index)
+        if missing := self.options.missing_numbers(decimal):
+            for name, column in columns.items():
+                if column.dtype.kind in "if":
+                    columns[name] = column.mask(column.isin(missing))
+        return pd.DataFrame(columns, copy=False)
+
+    def retyped(self, kept: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+        """`kept`, as if the other rows of `cells` had never been there to affect its types."""
+        stays = np.zeros(len(cells), dtype=bool)
+        stays[cells.index.get_indexer(kept.index)] = True
+        gone = cells[~stays]
+        columns = dict(kept.items())
+        again = [name for name in kept if name not in self.finished]
+        if self.finished:  # A large table, where only the columns at stake are worth the time.
+            again = [n for n in again if gone[n].notna().any() and _mostly_numbers(kept[n])]
+        if again:
+            columns.update(self.typed(cells.loc[stays, again]).items())
+        for name, column in columns.items():
+            is_text = name in self.finished and column.dtype.kind == "O"
+            if is_text and any(is_word(cell) for cell in gone[name].dropna()):
+                column = _plain_again(column)
+            columns[name] = _whole_again(column)
+        return pd.DataFrame(columns, copy=False)
+
+    def doubt_none(self, name: str, levels: int, count: int) -> None:
+        """Beside a few doses, None may be the dose of the controls."""
+        if 0 < levels <= min(10, count / 2) and "None" not in (self.options.na_values or ()):
+            self.remarks.setdefault(name, []).append(
+                f"'None' in column {name!r} was read as missing. Set text to {name!r} if it is a "
+                "level, or set na_values to 'None' to confirm."
+            )
+
+    def announce(self) -> None:
+        for remarks in self.remarks.values():
+            for remark in remarks:
+                warn(remark)
+
+    def _trimmed(self, column: pd.Series) -> pd.Series:
+        if pd.api.types.infer_dtype(column) == "string":
+            column = column.str.strip()
+        missing = {""} if column.name in self.options.text else NEVER_LABELS
+        gaps = column.isin(missing | (self.options.na_values or frozenset()))
+        return column.mask(gaps) if gaps.any() else column
+
+    def _names(self, spellings: dict[str, Spelling]) -> set[str]:
+        """The columns whose numbers are names. Any that would merge are remarked on."""
+        names = set()
+        for group, (first, second), are_names in merging_columns(spellings):
+            place = f"{first!r} and {second!r} in {listing(group)}"
+            if are_names:
+                names.update(group)
+                remark = (
+                    f"{place} were kept apart, as text. Set text to {list(group)} to confirm; if "
+                    "they are one number, write them alike."
+                )
+            elif are_codes(list(spellings[group[0]].plain.values())):
+                continue
+            else:
+                remark = (
+                    f"{place} were read as one number. If they are names, set text to {group[0]!r}."
+                )
+            self.remarks[group[0]].append(remark)
+        return names
 
 
-def blank_codes(frame: pd.DataFrame, options: Options, decimal: str = ".") -> pd.DataFrame:
-    """Apply the numbers among `na_values`, however the file spells them (-999, -999.0)."""
-    codes = []
-    for spelling in options.na_values or ():
-        with suppress(ValueError):
-            codes.append(float(spelling.replace(decimal, ".")))
-    for name in frame.select_dtypes("number") if codes else ():
-        frame[name] = frame[name].mask(frame[name].isin(codes))
-    return frame
+def _texts(cells: list[object]) -> list[str]:
+    return [cell for cell in cells if isinstance(cell, str)]
 
 
-def mostly_numbers(cells: Iterable[object]) -> bool:
-    """Whether at least half of the cells that are not missing are numbers."""
-    votes = [not isinstance(cell, str) or is_number(cell) for cell in cells if cell not in MISSING]
-    return 2 * sum(votes) >= len(votes)
+def _dates(column: pd.Series) -> pd.Series | None:
+    """A workbook's dates or durations, or else their text if other cells stand among them."""
+    if column.dtype != object or pd.api.types.infer_dtype(column) == "string":
+        return None
+    cells = column.mask(column.isin(MISSING))
+    kinds = set(map(type, cells.dropna()))
+    if not any(issubclass(kind, datetime.datetime | datetime.timedelta) for kind in kinds):
+        return None
+    if len(kinds) > 1:
+        return as_text(column)
+    return pd.Series([None if pd.isna(cell) else cell for cell in cells], index=column.index)
 
 
 def _mostly_numbers(column: pd.Series) -> bool:
     # An even spread is enough: a column of nothing but numbers passes on any sample.
-    cells = column.dropna()
-    sample = cells.iloc[:: len(cells) // 1000 + 1].tolist()
-    if MISSING.issuperset(sample):
-        sample = cells[~cells.isin(MISSING)].iloc[:1000].tolist()
+    sample = column.iloc[:: len(column) // 1000 + 1].dropna().tolist()
+    if len(column) > 1000 and sum(cell not in MISSING for cell in sample) < 100:
+        cells = column[column.notna() & ~column.isin(MISSING)]
+        sample = cells.iloc[:: len(cells) // 1000 + 1].tolist()
     return mostly_numbers(sample)
 
 
-def _trimmed(column: pd.Series, options: Options) -> pd.Series:
-    if pd.api.types.infer_dtype(column) == "string":
-        column = column.str.strip()
-    return column.mask(column.isin(NEVER_LABELS | (options.na_values or frozenset())))
-
-
-def _text(column: pd.Series) -> pd.Series:
-    """The column in the type that this version of pandas uses for text."""
-    if pd.api.types.infer_dtype(column) != "string":
-        column = column.map(str, na_action="ignore")
-    return column.infer_objects()
-
-
-def _labels(column: pd.Series, options: Options) -> pd.Series:
-    column = _text(column)
-    first = column.dropna().iloc[:1000]
-    words = set(first[~first.isin(MISSING)])
-    if words <= _TRUTH.keys() and (column.isin(MISSING.union(_TRUTH)) | column.isna()).all():
-        truth = column.map(_TRUTH)
-        return truth.astype("boolean" if truth.isna().any() else bool)
-    name = repr(column.name)
-    matches = [_WITH_UNIT.fullmatch(word) for word in words]
-    units = {match["unit"] for match in matches if match}
-    if len(words) > 1 and all(matches) and (len(units) == 1 or all(" " in unit for unit in units)):
-        warn(
-            f"Column {name} holds numbers with a unit, such as {min(words)!r}, and was left as "
-            "text. To use it as a number, take the unit out of the cells."
-        )
-    if (
-        options.na_values is None
-        and not all(map(_COUNTRY_CODE.fullmatch, words))
-        and (column == "NA").any()
-    ):
-        warn(
-            f"'NA' in the text column {name} was kept as a label. Set na_values to 'NA' if it "
-            "means missing, or to '' if it is a label."
-        )
-    return column
-
-
-def _numbers(
-    name: str, cells: list[str | float], has_gaps: bool, decimal: str, options: Options
-) -> pd.Series:
+def _numbers(cells: list[str | float], spelling: Spelling, has_gaps: bool) -> pd.Series:
     """The value of each distinct cell: all numbers, or else all text."""
-    pattern = numeral(decimal, options.thousands)
-    spelt, strays = [], []
-    for cell in cells:
-        if not isinstance(cell, str):
-            spelt.append(str(cell))
-        elif pattern.fullmatch(number := simplified(cell)):
-            spelt.append(plain(number, decimal))
-        else:
-            spelt.append(cell)
-            strays.append(cell)
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    if objection := _objection(texts, strays):
-        warn(f"Column {name!r} was left as text: {objection}.")
-        return pd.Series([str(cell) for cell in cells])
-    if bracketed := next((cell for cell in texts if cell[0] == "(" and is_number(cell)), None):
-        warn(
-            f"Numbers in brackets, such as {bracketed!r} in column {name!r}, were read as negative."
-        )
-    if strays:
+    spelt = [
+        spelling.plain.get(cell, cell) if isinstance(cell, str) else str(cell) for cell in cells
+    ]
+    if spelling.strays:
         # Plainly spelt, the other cells let a model see the stray one and name it.
         return pd.Series(spelt)
     if not spelt or not all(number.lstrip("+-").isdigit() for number in spelt):
         return pd.Series([float(number) for number in spelt], dtype=float)
-    padded = any(len(number) > 1 and number[0] == "0" for number in spelt)
-    if padded and all(number.isdigit() for number in spelt):
+    if are_codes(spelt):
         return pd.Series(spelt)
     largest = EXACT_FLOATS if has_gaps else np.iinfo(np.int64).max
     if any(len(number) > 20 or abs(int(number)) > largest for number in spelt):
@@ -154,11 +180,22 @@ def _numbers(
     return pd.Series([int(number) for number in spelt], dtype=np.int64)
 
 
-def _objection(texts: list[str], strays: list[str]) -> str | None:
-    """Why cells that look like numbers should not be converted."""
-    if other := next(filter(is_number, strays), None):
-        return f"{other!r} does not fit the settings of decimal and thousands"
-    joined = "".join(set(texts).difference(strays))
-    if len(symbols := [symbol for symbol in CURRENCIES if symbol in joined]) > 1:
-        return f"it mixes the currencies {' and '.join(symbols)}"
-    return None
+def _plain_again(column: pd.Series) -> pd.Series:
+    """Plainly spelt text whose only strays may have gone."""
+    if column.dropna().str.fullmatch(_ORDINARY).all():
+        return column.astype(float)
+    typer = ColumnTyper(Options(decimal=".", thousands=""))
+    return typer.typed(column.to_frame())[column.name]
+
+
+def _whole_again(column: pd.Series) -> pd.Series:
+    """Restore the integers and truth values whose only gaps or fractions were in dropped rows."""
+    if column.dtype == "boolean" and not column.hasnans:
+        return column.astype(bool)
+    if column.dtype.kind == "f":
+        values = column.to_numpy()
+        for part in (values[:100], values):
+            if not ((abs(part) <= EXACT_FLOATS) & (part == np.round(part))).all():
+                return column
+        return column.astype(np.int64)
+    return column

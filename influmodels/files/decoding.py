@@ -4,6 +4,8 @@ import codecs
 import re
 import unicodedata
 
+import numpy as np
+
 from influmodels._errors import InflumodelsError, warn
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -16,41 +18,87 @@ _BYTE_ORDER_MARKS = {
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
 _CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_PADDING = re.compile(r'\0+(?![^,;|"\s])')
+_PADDING = re.compile(rb'\0+(?![^,;|"\s])')
 _WORD = re.compile(rb"[^\x00-\x1f,;\"0-9]+")
 # Western text has its accents among plain letters; other scripts read as cp1252 have not.
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f\xa0]{3}|[À-ÿ]{2}(?<![A-Za-z]..)(?![A-Za-z])|[ƒ„†‡ˆ‰‹›¤¦¨¬¯¶¸�]"
 )
 
+# Greek and Cyrillic letters stand apart from plain ones, and ý is Turkish ı.
+_DOUBTFUL = re.compile(r"(?<![A-Za-zÀ-ÿ])[À-ÖØ-öø-ÿ]+(?![A-Za-zÀ-ÿ])|[ýÝ]")
 
-def decode(data: bytes, encoding: str | None) -> str:
+
+def decode_cells(cells: list[str], encoding: str | None) -> dict[str, str]:
+    """The right text of cells that were read as Latin-1 for want of a declared encoding."""
+    raw = {cell: cell.encode("latin-1") for cell in cells if max(cell) <= "\xff"}
+    joined = b"\0".join(raw.values())
+    try:
+        text = joined.decode(encoding or "utf-8")
+    except UnicodeError:
+        if encoding:
+            raise InflumodelsError(
+                f"its text is not valid {encoding}. Set encoding to the right one."
+            ) from None
+        text = _decode_code_page(joined)
+    return dict(zip(raw, text.split("\0"), strict=False))
+
+
+def as_utf8(data: bytes, encoding: str | None) -> bytes:
     """The file's text, with composed accents and every line ended by a line feed."""
     encoding = encoding or _marked_encoding(data)
-    if encoding is not None:
-        text = _decode_as(data, encoding)
-    elif _CONTROLS.search(data, 0, 4096):
-        raise InflumodelsError("it is not a text, Excel, Stata or Parquet file.")
+    if encoding is None and _CONTROLS.search(data, 0, 4096):
+        raise InflumodelsError("it is not a text file, nor in any other format that can be read.")
+    if encoding in (None, "utf-8", "utf-8-sig") and _is_composed_utf8(
+        bare := data.removeprefix(codecs.BOM_UTF8)
+    ):
+        data = bare
     else:
         try:
-            text = data.decode()
+            text = data.decode() if encoding is None else _decode_as(data, encoding)
         except UnicodeDecodeError:
             text = _decode_code_page(data)
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text.replace("\ufeff", ""))
-    if "\r" in text:
-        text = re.sub(r"\r+\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
-        text = text.replace("\r", "\n")
-    if "\0" in text:
+        data = unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode(errors="replace")
+    if b"\r" in data:
+        data = _with_line_feeds(data)
+    if b"\0" in data:
         # Fixed-width exports pad their fields with zero bytes.
-        text = _PADDING.sub("", text)
-        if "\0" in text:
-            line = text.count("\n", 0, text.index("\0")) + 1
+        data = _PADDING.sub(b"", data)
+        if b"\0" in data:
+            line = data.count(b"\n", 0, data.index(b"\0")) + 1
             raise InflumodelsError(
                 f"line {line} holds zero bytes, so the file is damaged or is not text. "
                 "If it is UTF-16, set encoding to 'utf-16-le'."
             )
-    return text.removesuffix("\x1a")
+    data = data.removesuffix(b"\x1a")
+    return data if data.endswith(b"\n") else data + b"\n"
+
+
+def _is_composed_utf8(data: bytes) -> bool:
+    """Whether the bytes can stay as they are. Piece by piece, that is quick to tell."""
+    if data.isascii():
+        return True
+    start = 0
+    while start < len(data):
+        stop = data.find(b"\n", start + 2**16) + 1 or len(data)
+        try:
+            text = data[start:stop].decode()
+        except UnicodeDecodeError:
+            return False
+        # Latin-1 has no combining accents.
+        beyond = len(text.encode("latin-1", "ignore")) < len(text)
+        if beyond and ("\ufeff" in text or not unicodedata.is_normalized("NFC", text)):
+            return False
+        start = stop
+    return True
+
+
+def _with_line_feeds(data: bytes) -> bytes:
+    codes = np.frombuffer(data, np.uint8)
+    pieces = (codes[start : start + 2**18 + 1] for start in range(0, len(codes), 2**18))
+    if any(((piece[:-1] == 13) & (piece[1:] != 10)).any() for piece in pieces):
+        return re.sub(rb"\r+\n|\r", b"\n", data) if b"\n" in data else data.replace(b"\r", b"\n")
+    return data.replace(b"\r", b"")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -89,9 +137,12 @@ def _decode_code_page(data: bytes) -> str:
     if sum(not char.isascii() for char in lenient) > 2 * (len(sample) - len(lenient.encode())):
         return _decode_as(data, "utf-8")  # UTF-8 with a few bad bytes: name the first.
     if not _NOT_WESTERN.search(western):
-        if western == sample.decode("cp1250", "replace"):
+        if western == sample.decode("cp1250", "replace") and not _DOUBTFUL.search(western):
             return _decode_as(data, "cp1252")
-        encoding = "cp1252"
+        # Icelandic has these letters too, but not without its acute accents.
+        turkish = re.search("[ýþðÝÞ]", western) and not re.search("[áéíóú]", western)
+        inside_words = re.search("[A-Za-z][À-ÿ]|[À-ÿ][A-Za-z]", western)
+        encoding = "cp1254" if turkish and inside_words else "cp1252"
     elif match := from_bytes(sample, cp_isolation=_CODE_PAGES).best():
         encoding = match.encoding
     else:

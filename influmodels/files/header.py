@@ -1,30 +1,17 @@
-"""Find the column names among a file's first rows, below any titles and notes."""
+"""Find the column names among a file's first rows, and the metadata below them."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
-from typing import NamedTuple
 
 from influmodels._errors import InflumodelsError, listing, warn
-from influmodels.files.columns import mostly_numbers
 from influmodels.files.numerals import MISSING, is_number, is_word
+from influmodels.files.omissions import Omissions
+from influmodels.files.options import Options
+from influmodels.files.rows import UNIT, Profile, Row
 
-SAMPLE_ROWS = 300
-_UNIT = re.compile(r"[(\[].*[)\]]|[$€£¥%°‰].?")
-_YEAR = re.compile("(1[89]|2[01])[0-9]{2}")
-
-
-class Row(NamedTuple):
-    """The trimmed cells of a record, and its first and last line, counted from 1."""
-
-    line: int
-    end: int
-    cells: list[str]
-
-    @property
-    def filled(self) -> int:
-        return sum(map(bool, self.cells))
+_MOST_METADATA = 8
+_MOST_DETAILS = 100
 
 
 @dataclass(frozen=True)
@@ -36,18 +23,13 @@ class Header:
     end: int
 
 
-def usual_width(rows: list[Row]) -> int:
-    """The number of fields in the table's rows, as opposed to the notes around it."""
-    counts = Counter(len(row.cells) for row in rows if row.filled)
-    return max(counts, key=lambda width: (counts[width] * (width - 0.5), width), default=0)
-
-
-def find_header(rows: list[Row], line: int | None, unit: str = "line") -> Header:
-    """The header at `line`, or else where the rows show it. `unit` is what messages count."""
+def find_header(rows: list[Row], options: Options, omissions: Omissions) -> Header:
+    """The header where `options` put it, or else where the rows show it."""
+    line, unit = options.header, omissions.unit
     rows = [row for row in rows if row.filled]
     if not rows:
         raise InflumodelsError("it is empty.")
-    table = _Table([row for row in rows if row.line > (line or 0)] or rows)
+    table = Profile([row for row in rows if row.line > (line or 0)] or rows)
     if line == 0:
         if table.words(rows[0]) and not table.numbers(rows[0]):
             raise InflumodelsError(
@@ -56,19 +38,14 @@ def find_header(rows: list[Row], line: int | None, unit: str = "line") -> Header
             )
         return Header([], 0, 0)
     if line is None:
-        chosen = _choose(rows, table, unit)
+        chosen = _choose(rows, table, unit, options.skip or frozenset(), options.skip is None)
     elif found := [row for row in rows if row.line == line]:
         chosen = found[0]
     else:
         raise InflumodelsError(f"header is {line}, but {unit} {line} is empty or past the end.")
-    end = chosen.end
-    for row in takewhile(table.is_heading, rows[rows.index(chosen) + 1 :][:1]):
-        warn(
-            f"{unit.capitalize()} {row.line} ({listing(row.cells, 4)}) holds no numbers. "
-            "It was taken for units and left out."
-        )
-        end = row.end
-    return Header(chosen.cells, chosen.line, end)
+    below = rows[rows.index(chosen) + 1 :]
+    metadata = _metadata(below, table, omissions) if options.skip is None else []
+    return Header(chosen.cells, chosen.line, [chosen, *metadata][-1].end)
 
 
 def column_names(header: Header, width: int) -> list[str]:
@@ -77,14 +54,28 @@ def column_names(header: Header, width: int) -> list[str]:
         return [f"x{position + 1}" for position in range(width)]
     names = [" ".join(name.split()) for name in header.names]
     names[0] = names[0].removeprefix("# ")
-    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
-        places = [place + 1 for place, name in enumerate(names) if name == repeated[0]]
-        raise InflumodelsError(
-            f"columns {listing(places)} are all named {repeated[0]!r}. Rename them, or set header "
-            "if the names are on another line."
-        )
-    names += [""] * (width - len(names))
+    names = distinct_names(names) + [""] * (width - len(names))
     return [name or Unnamed.at(place, names) for place, name in enumerate(names[:width])]
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """Number every use of a repeated name, so that no formula picks one of them by chance."""
+    repeated = {name: 0 for name, count in Counter(names).items() if name and count > 1}
+    distinct, taken = list(names), set(names)
+    for place, name in enumerate(names):
+        if name in repeated:
+            repeated[name] += 1
+            distinct[place] = f"{name}_{repeated[name]}"
+            while distinct[place] in taken:
+                distinct[place] += "_"
+            taken.add(distinct[place])
+    if repeated:
+        new = [name for name, old in zip(distinct, names, strict=True) if name != old]
+        warn(
+            f"Several columns are named {listing(repeated)}. From left to right, they were "
+            f"renamed {listing(new)}."
+        )
+    return distinct
 
 
 class Unnamed(str):
@@ -98,56 +89,50 @@ class Unnamed(str):
         return cls(name)
 
 
-class _Table:
-    """What the rows below the header look like: which columns they use, and for what."""
-
-    def __init__(self, rows: list[Row]) -> None:
-        self.width = usual_width(rows)
-        body = [row.cells for row in rows if len(row.cells) == self.width]
-        self.used, self.numeric = [], []
-        for place, cells in enumerate(zip(*body, strict=True)):
-            if any(cells):
-                self.used.append(place)
-            # Titles and names are at the top, so the lower half is data.
-            lower = cells[len(cells) // 2 :]
-            known = cells[1:] if MISSING.issuperset(lower) else lower
-            if not MISSING.issuperset(known) and mostly_numbers(known):
-                self.numeric.append(place)
-
-    def _over_numbers(self, row: Row) -> list[str]:
-        return [row.cells[place] for place in self.numeric if place < len(row.cells)]
-
-    def numbers(self, row: Row) -> list[str]:
-        return list(filter(is_number, self._over_numbers(row)))
-
-    def words(self, row: Row) -> list[str]:
-        # A reading below its detection limit, <0.5, is data all the same.
-        return [cell for cell in self._over_numbers(row) if is_word(cell) and cell[0] not in "<>≤≥"]
-
-    def spans(self, row: Row) -> bool:
-        """Whether the row reaches across the table, as a title does not."""
-        if row.cells[0].startswith(("# ", "##", "```")) and len(row.cells) != self.width:
-            return False
-        # The corner above the row labels is often blank.
-        corner = self.used[0] < len(row.cells) and not row.cells[self.used[0]]
-        return 2 * (row.filled + corner) > len(self.used)
-
-    def is_heading(self, row: Row) -> bool:
-        """Whether the row has words where numbers belong. One word may be a slip in the data."""
-        words = self.words(row)
-        return not self.numbers(row) and (len(words) > 1 or any(map(_UNIT.fullmatch, words)))
-
-    def is_years(self, row: Row) -> bool:
-        years = self.numbers(row)
-        return len(years) > 1 and all(map(_YEAR.fullmatch, years)) and len(set(years)) == len(years)
-
-    def is_data(self, row: Row) -> bool:
-        return bool(self.numbers(row)) and len(self.numbers(row)) > len(self.words(row))
+def _metadata(below: list[Row], table: Profile, omissions: Omissions) -> list[Row]:
+    """The rows of units, descriptions or codes directly under the names."""
+    found: list[Row] = []
+    doubted: list[Row] = []
+    for place, row in enumerate(below[:_MOST_METADATA]):
+        rest = below[place + 1 :]
+        if table.is_heading(row):
+            sure = True
+        elif table.lacks_label(row) or _is_keyed(row, rest, table):
+            data = [other for other in rest[:60] if not table.lacks_label(other)]
+            if len(data) < 0.6 * len(rest[:60]):
+                break
+            odd, dated = table.has_odd_figures(row, data), table.breaks_dates(row)
+            sure = _is_keyed(row, rest, table) or (odd and dated and bool(row.cell(table.used[0])))
+            if not (sure or odd or dated):
+                break
+        else:
+            break
+        (found if sure and not doubted else doubted).append(row)
+    for rows, tell in ((found, omissions.leave_out), (doubted, omissions.doubt)):
+        if rows:
+            what = "codes" if table.numbers(rows[0]) else "units or descriptions"
+            tell([line for row in rows for line in row.lines], rows[0].cells, what)
+    return found
 
 
-def _choose(rows: list[Row], table: _Table, unit: str) -> Row:
+def _is_keyed(row: Row, rest: list[Row], table: Profile) -> bool:
+    """Whether the row says what it holds, as in 'Scale:', while the rows below do not."""
+    keyed = [is_word(c := r.cell(table.used[0])) and c.endswith(":") for r in (row, *rest[:40])]
+    return keyed[0] and len(keyed) > 3 and 3 * sum(keyed) <= len(keyed)
+
+
+def _choose(rows: list[Row], table: Profile, unit: str, skip: frozenset[int], guess: bool) -> Row:
+    def set_apart(before: Row, row: Row) -> bool:
+        return not skip.issuperset(range(before.end + 1, row.line))
+
     wide = [row for row in rows if table.spans(row)] or rows
     first = wide[0]
+    for place, row in enumerate(wide[1:_MOST_DETAILS], 1):
+        apart = set_apart(rows[rows.index(row) - 1], row)
+        if _follows_details(wide[:place], row, wide[place + 1 :], table, apart):
+            wide, first = wide[place:], row
+            _report_details(rows[: rows.index(row)], row, table, unit, apart)
+            break
     if table.is_data(first) and len(rows) > 1:
         if table.is_years(first) and not any(map(table.is_years, wide[1:2])):
             return first
@@ -159,26 +144,68 @@ def _choose(rows: list[Row], table: _Table, unit: str) -> Row:
             f"belong. Set header to the {unit} that has the names, or to 0 if there are none."
         )
     for row in takewhile(table.is_heading, wide[1:]):
-        if _is_units(row, first):
+        if _is_units(row, first) or _describes(row, first):
             break
-        set_apart = row.line > first.end + 1
-        if not set_apart and first.filled >= row.filled:
+        if not set_apart(first, row) and first.filled >= row.filled:
+            # One word where numbers belong is too little to doubt the names above it.
+            if not guess or (len(table.words(row)) < 2 and table.could_be_names(first)):
+                break
             raise _two_headers(first, row, unit)
         first = row  # What came before was a title, or the names of groups of columns.
     for before, row in pairwise(rows[rows.index(first) + 1 :]):
-        new_block = row.line > before.end + 1 and row is not rows[-1]
-        if new_block and table.is_heading(row) and row.filled >= len(table.used):
+        new_block = set_apart(before, row) and row is not rows[-1]
+        if new_block and len(table.words(row)) > 1 and _is_full_heading(row, table):
             raise _two_headers(first, row, unit)
     return first
+
+
+def _is_full_heading(row: Row, table: Profile) -> bool:
+    return row.filled >= len(table.used) and table.could_be_names(row)
+
+
+def _follows_details(
+    above: list[Row], row: Row, below: list[Row], table: Profile, apart: bool
+) -> bool:
+    """Whether the row has the names, and those above are settings such as 'Slit, 1.0'."""
+    if not below or not _is_full_heading(row, table) or not table.is_data(below[0]):
+        return False
+    if len(above) < 2 or 2 * sum(map(table.fits, above[1:])) > len(above[1:]):
+        return False
+    if apart:
+        return True
+    pairs = all(other.filled <= 2 and is_word(other.cell(table.used[0])) for other in above)
+    return pairs and table.is_heading(row) and any(map(table.numbers, above))
+
+
+def _report_details(above: list[Row], row: Row, table: Profile, unit: str, apart: bool) -> None:
+    """Say so if what stands above the names could have been a table, or rows of this one."""
+    wide = [other for other in above if table.spans(other)]
+    figures = [other for other in wide[1:] if any(map(is_number, other.cells))]
+    if not apart or any(map(table.fits, wide)) or len(figures) == len(wide) - 1:
+        warn(
+            f"The column names were taken from {unit} {row.line} ({listing(row.cells, 3)}), and "
+            f"all above it was left out. Set header to {row.line} to confirm."
+        )
 
 
 def _is_units(row: Row, names: Row) -> bool:
     """Whether the row, though it has words, cannot be the names in place of `names`."""
     cells = [cell for cell in row.cells if cell]
-    if all(cell in MISSING or _UNIT.fullmatch(cell) for cell in cells):
+    if all(cell in MISSING or UNIT.fullmatch(cell) for cell in cells):
         return True
     unfit = row.filled < names.filled or len(set(cells)) < len(cells) or "-" in cells
     return unfit and row.filled <= names.filled and row.line == names.end + 1
+
+
+def _describes(row: Row, names: Row) -> bool:
+    """Whether the row spells out the names, as the second line of a survey's export does."""
+    if row.line != names.end + 1 or row.filled > names.filled:
+        return False
+    pairs = [(name, cell) for name, cell in zip(names.cells, row.cells, strict=False) if name]
+    if any("".join(cell.split()).casefold() == name.casefold() for name, cell in pairs):
+        return True
+    short = all(" " not in name for name, _ in pairs)
+    return short and any(cell.endswith("?") or len(cell.split()) > 3 for _, cell in pairs)
 
 
 def _two_headers(first: Row, second: Row, unit: str) -> InflumodelsError:

@@ -1,16 +1,22 @@
 """How numbers and missing values are spelt in a cell."""
 
 import re
+from collections.abc import Iterable
 from functools import cache
+from string import ascii_letters
 
 # Missing wherever they stand.
 NEVER_LABELS = frozenset({"", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "#NULL!"})
+# The kinds of missing value that Stata and SAS tell apart.
+TAGGED = frozenset(f".{letter}" for letter in ascii_letters + "_")
 # Missing among numbers only: NA is also Namibia, and None a treatment.
 MISSING = NEVER_LABELS | {
     *("NA", "na", "N.A.", "n.a.", "NAN", "-nan", "None", "null", "missing", "Missing", "\\N"),
-    *("#NV", ".", "..", "...", "…", "-", "--", "–", "—", "?"),
+    *("#NV", ".", "..", "...", "…", "-", "--", "–", "—", "?", ":"),
+    *TAGGED,
 }
 
+YEAR = re.compile("(1[89]|2[01])[0-9]{2}")
 CURRENCIES = "$€£¥₹"
 _CURRENCY = re.compile(rf"^([-+(]?) ?[{CURRENCIES}] ?| ?[{CURRENCIES}](?=\)?$)")
 # Not NFKC, which would turn 10² into 102.
@@ -63,3 +69,14 @@ def is_number(cell: str) -> bool:
 def is_word(cell: str) -> bool:
     """Whether the cell is neither a number nor missing."""
     return cell not in MISSING and not is_number(cell)
+
+
+def pattern_of(cell: str) -> str:
+    """What labels such as S1 and S12, or two dates, have in common."""
+    return re.sub("[0-9]+", "9", cell)
+
+
+def mostly_numbers(cells: Iterable[object]) -> bool:
+    """Whether at least half of the cells that are not missing are numbers."""
+    votes = [not isinstance(cell, str) or is_number(cell) for cell in cells if cell not in MISSING]
+    return 2 * sum(votes) >= len(votes)

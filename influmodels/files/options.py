@@ -1,9 +1,11 @@
 """What the user has settled about a file, checked once."""
 
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 
-from influmodels._errors import InflumodelsError, listing
+from influmodels._errors import InflumodelsError, counted, listing, suggestion
 
 # A tab or a space is awkward to type on a command line.
 _SPELT_OUT = {
@@ -28,6 +30,28 @@ class Options:
     header: int | None = None
     sheet: str | int | None = None
     na_values: frozenset[str] | None = None
+    skip: frozenset[int] | None = None
+    text: frozenset[str] = frozenset()
+
+    def missing_numbers(self, decimal: str = ".") -> list[float]:
+        """The numbers among `na_values`, however the file spells them (-999, -999.0)."""
+        numbers = []
+        for spelling in self.na_values or ():
+            with suppress(ValueError):
+                numbers.append(float(spelling.replace(decimal, ".")))
+        return numbers
+
+    def check_skip(self, count: int, unit: str) -> None:
+        if self.skip and max(self.skip) > count:
+            raise InflumodelsError(
+                f"there is no {unit} {max(self.skip)} to skip: it has {counted(count, unit)}."
+            )
+
+    def check_text(self, names: Collection[str]) -> None:
+        for name in sorted(self.text.difference(names)):
+            raise InflumodelsError(
+                f"it has no column {name!r} to keep as text. {suggestion(name, names)}"
+            )
 
     def refuse(self, kind: str, *names: str) -> None:
         """Refuse options that would have no effect on this kind of file."""
@@ -44,12 +68,17 @@ def checked_options(
     header: object,
     sheet: object,
     na_values: object,
+    skip: object,
+    text: object,
 ) -> Options:
     """Validate the arguments, and fill in the decimal mark that `thousands` implies."""
     point = _mark("decimal", decimal, (".", ","))
     group = _mark("thousands", thousands, (",", ".", " ", "'", ""))
     if point is not None and point == group:
         raise InflumodelsError(f"decimal and thousands cannot both be {point!r}.")
+    lines = None if skip is None else _lines(skip)
+    if lines and isinstance(header, Integral) and header in lines:
+        raise InflumodelsError(f"header is {header}, so that line cannot be skipped.")
     return Options(
         encoding=_encoding(encoding),
         sep=_separator(sep),
@@ -60,6 +89,8 @@ def checked_options(
         if sheet is None or isinstance(sheet, str)
         else _whole("sheet", sheet, "a sheet's name or its number, counted from 1"),
         na_values=_spellings(na_values),
+        skip=lines,
+        text=_names(text),
     )
 
 
@@ -107,3 +138,23 @@ def _spellings(value: object) -> frozenset[str] | None:
             f"na_values must be a text, a number or a list of them, not {value!r}."
         )
     return frozenset(str(item).strip() for item in items)
+
+
+def _items(value: object) -> list[object]:
+    several = isinstance(value, Iterable) and not isinstance(value, str | bytes | dict)
+    return list(value) if several else [value]  # type: ignore[call-overload]
+
+
+def _lines(value: object) -> frozenset[int]:
+    meaning = "a line number or a list of them, counted from 1"
+    lines = frozenset(_whole("skip", item, meaning) for item in _items(value))
+    if 0 in lines:
+        raise InflumodelsError(f"skip must be {meaning}, not 0.")
+    return lines
+
+
+def _names(value: object) -> frozenset[str]:
+    names = [] if value is None else _items(value)
+    if not all(isinstance(name, str | Integral) and not isinstance(name, bool) for name in names):
+        raise InflumodelsError(f"text must be a column's name or a list of them, not {value!r}.")
+    return frozenset(map(str, names))

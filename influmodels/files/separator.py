@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from influmodels._errors import InflumodelsError
 from influmodels.files.aligned import split_at_blanks
-from influmodels.files.header import Row, usual_width
-from influmodels.files.numerals import MISSING, is_number, is_word
+from influmodels.files.numerals import MISSING, YEAR, is_number, is_word
+from influmodels.files.rows import Row, usual_width
 
 _DELIMITERS = "\t;|,"
 ONE_COLUMN = "\x1f"
@@ -29,13 +29,13 @@ def records(text: str, sep: str, skipped: int = 0) -> Iterator[Row]:
         ) from error
 
 
-def line_offset(text: str, lines: int) -> int:
+def line_offset(data: bytes, lines: int) -> int:
     """Where the text goes on after so many lines."""
     offset = 0
     for _ in range(lines):
-        offset = text.find("\n", offset) + 1
+        offset = data.find(b"\n", offset) + 1
         if not offset:
-            return len(text)
+            return len(data)
     return offset
 
 
@@ -72,11 +72,16 @@ def _merit(rows: list[Row], sep: str) -> tuple[int, ...]:
     table = [row for row in rows if len(row.cells) == width]
     if width < 2:
         return ()
+    if all(any("\t" in cell for cell in row.cells) for row in table):
+        return ()  # No table has a tab inside a value in every line.
     top = rows.index(table[0])
     regular = len(table) / (len(rows) - top)
     numbers = [sum(map(is_number, row.cells)) for row in table[:30]]
     if sep == " " and not any(numbers):
         return ()
+    years = set(filter(YEAR.fullmatch, table[0].cells))
+    if sep != " " and len(years) == numbers[0] > 1:
+        numbers[0] = 0  # They are names.
     # Names hold fewer numbers than data; above row labels they are also one field short.
     short = top > 0 and 1 < len(rows[top - 1].cells) == width - 1
     named = regular >= 0.5 and len(table) > 1 and (numbers[0] < max(*numbers, 1) or short)

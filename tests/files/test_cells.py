@@ -6,6 +6,7 @@ import pytest
 
 from influmodels._errors import InflumodelsError, InflumodelsWarning
 
+pytestmark = pytest.mark.usefixtures("both_ways")
 # Enough rows that what follows lies beyond the lines that are inspected first.
 LATE = 400
 

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import sys
 import zipfile
 from decimal import Decimal
 from pathlib import Path
@@ -13,7 +14,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from influmodels._errors import InflumodelsError, InflumodelsWarning
-from influmodels.files import read_table, typed
+from influmodels.files import read_table
 
 STATES = pd.read_csv(Path(__file__).parents[2] / "datasets" / "state_x77.csv")
 XLS = Path(__file__).with_name("trial.xls")
@@ -134,6 +135,7 @@ def test_parquet_keeps_labels_and_converts_decimals(read):
 
 
 def test_parquet_without_pyarrow_says_what_to_install(read, monkeypatch):
-    monkeypatch.setattr(typed, "find_spec", lambda name: None)
-    with pytest.raises(InflumodelsError, match=r"pip install pyarrow"):
-        read(saved(STATES, "parquet"))
+    content = saved(STATES, "parquet")
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(InflumodelsError, match=r"pip install 'influmodels\[parquet\]'"):
+        read(content)

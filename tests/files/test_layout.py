@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from influmodels._errors import InflumodelsError, InflumodelsWarning
 from influmodels.files import read_table
 
+pytestmark = pytest.mark.usefixtures("both_ways")
 DATASETS = sorted((Path(__file__).parents[2] / "datasets").glob("*.csv"))
 CLEAN = "site,n,y\nOld Mill,1,2.5\nFord,2,-0.25\nWeir,4,7\n"
 ROWS = CLEAN.split("\n", 1)[1]
@@ -66,9 +67,10 @@ def test_ordinary_forms_give_the_clean_table(read, form):
     [
         ("site,n,y\n,(count),(m)\n" + ROWS, "Line 2 .* units"),
         ("site,n,y\n-,kg,m\n" + ROWS, "Line 2 .* units"),
-        (CLEAN + "Total,7,9.25\n", "summary .*'Total'"),
+        (CLEAN + "Total,7,9.25\n", "'Total'.* summary"),
+        (CLEAN + ",7,9.25\n", "Line 5 .* summary"),
         (CLEAN + ",,\nSum,7,9.25\nMean,2.333,3.083\n", "'Sum', 'Mean'"),
-        (CLEAN + "\nMeasured at noon\n", "line 6 .* notes"),
+        (CLEAN + "\nMeasured at noon\n", "Line 6 .* notes"),
         (CLEAN + "Source: the lab,,\n", "Source: the lab"),
         (CLEAN + ",,\nMeasured at noon,,\n", "Measured at noon"),
     ],
@@ -84,10 +86,9 @@ def test_a_total_does_not_turn_its_column_into_text(read):
     assert_frame_equal(table, pd.DataFrame({"id": [1, 2, 3], "y": [2, 3, 7]}))
 
 
-@pytest.mark.parametrize("last", ["Total,3,1.5", ",7,9.25"])
-def test_a_doubtful_total_is_kept_aloud(read, last):
+def test_a_doubtful_total_is_kept_aloud(read):
     with pytest.warns(InflumodelsWarning, match="kept"):
-        assert len(read(f"{CLEAN}{last}\n")) == 4
+        assert len(read(f"{CLEAN}Total,3,1.5\n")) == 4
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,6 @@ def test_a_doubtful_total_is_kept_aloud(read, last):
         ("\ufeff \n,,\n", "empty"),
         ("a,b\n", "no rows"),
         ("a,b\nNA,NA\n", "no rows"),
-        ("a,b, a\n1,2,3\n", "columns 1, 3 are all named 'a'"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "line 3 .* 2 fields"),
         ("a,b,c\n1,2,3\n4,5,6\n7,8", "line 4 .* 2 fields"),
         ("a,b,c\n1,2,3\n4,5,6,\n7,8\n1,2,3\n", "line 3 .* 4 fields"),

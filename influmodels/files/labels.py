@@ -1,0 +1,59 @@
+"""A column of words becomes truth values or stays text."""
+
+import re
+
+import pandas as pd
+
+from influmodels.files.numerals import MISSING, TAGGED
+from influmodels.files.options import Options
+
+_TRUE, _FALSE = ("TRUE", "True", "true"), ("FALSE", "False", "false")
+_WITH_UNIT = re.compile(r"[-+]?[0-9][0-9.,]*(?P<unit> ?[^0-9\s.,/:_+–-][^\s]{0,7})")
+# More often a gap than a level, unlike None or a dash.
+_GAPS = {"NA", "N.A.", "n.a.", ".", "..", "?", ":", "\\N", "#NV", *TAGGED}
+# Beside these, NA is Namibia or North America.
+_PLACES = {"US", "GB", "UK", "DE", "FR", "CN", "JP", "BR", "ZA", "BW", "EU", "AF", "EMEA", "APAC"}
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """The column in the type that this version of pandas uses for text."""
+    if pd.api.types.infer_dtype(column) != "string":
+        column = column.map(str, na_action="ignore")
+    return column.infer_objects()
+
+
+def typed_labels(column: pd.Series, options: Options) -> tuple[pd.Series, list[str]]:
+    """The column, and what the user should be told of it."""
+    column = as_text(column)
+    present = column.dropna()
+    first = present.iloc[:1000]
+    words = set(first[~first.isin(MISSING)])
+    if words <= {*_TRUE, *_FALSE} and present.isin(MISSING.union(_TRUE, _FALSE)).all():
+        true = column.isin(_TRUE)
+        gaps = ~(true | column.isin(_FALSE))
+        return (true.astype("boolean").mask(gaps) if gaps.any() else true), []
+    remarks = _of_units(words, repr(column.name))
+    if "" not in (options.na_values or ()):
+        gaps = set(present[present.isin(_GAPS)].unique())
+        if words & _PLACES and all(re.fullmatch("[A-Z]{2,5}", word) for word in words):
+            gaps.discard("NA")
+        for gap in sorted(gaps)[:1]:
+            remarks.append(
+                f"{gap!r} in the text column {column.name!r} was kept as a label. Set na_values "
+                f"to {gap!r} if it means missing, or set text to {column.name!r} if it is a label."
+            )
+    return column, remarks
+
+
+def _of_units(words: set[str], name: str) -> list[str]:
+    matches = [_WITH_UNIT.fullmatch(word) for word in words]
+    units = {match["unit"] for match in matches if match}
+    if len(words) < 2 or not all(matches) or (len(units) > 1 and not all(" " in u for u in units)):
+        return []
+    remedy = "To use it as a number, take the unit out of the cells."
+    if {unit.strip() for unit in units} == {"%"}:
+        remedy = "A model reads the number before the sign."
+    return [
+        f"Column {name} holds numbers with a unit, such as {min(words)!r}, and was left as text. "
+        + remedy
+    ]
