@@ -21,11 +21,10 @@ from influmodels.models.scatter.maths.estimator import (
     tied,
 )
 
-# A warm start that moves a uniqueness by this share of its variance may be in another basin.
-_FAR = 0.1
-
 
 class PrincipalFactors(ScatterEstimator):
+    iterative = True
+
     def __init__(self, problem: ScatterProblem) -> None:
         super().__init__(problem)
         self.kept = problem.kept or 1
@@ -104,13 +103,7 @@ class PrincipalFactors(ScatterEstimator):
         held = self._leverage[rows].sum(axis=1) > 1 - CANCELLATION
         fragile[held] |= np.linalg.eigvalsh(to_correlation(matrices[held]))[:, 0] < 1e-8
         matrices[fragile] = self.matrix
-        solution = solve_factors(matrices, self.kept, self.uniqueness)
-        moved = np.abs(solution.uniqueness - self.uniqueness) > _FAR * np.diag(self.matrix)
-        again = moved.any(axis=1) | ~solution.converged
-        if again.any():
-            cold = solve_factors(matrices[again], self.kept)
-            for name, part in vars(solution).items():
-                part[again] = getattr(cold, name)
+        solution = solve_factors(matrices, self.kept)
         strengths = np.maximum(solution.values[:, None, : self.kept], 0.0)
         loadings = solution.vectors[:, :, : self.kept] * np.sqrt(strengths)
         outcome = self.compare(np.hstack([solution.uniqueness, flat_columns(loadings)]))

@@ -13,6 +13,7 @@ import numpy as np
 from influmodels._types import Bools, Floats
 
 _PLAIN_STEPS = 30
+_CHECKS = (3, 6, 10, 15, 22)  # after so many plain steps, the rest may be left out
 _NEWTON_STEPS = 300
 _TOLERANCE = 1e-11
 
@@ -25,19 +26,13 @@ class FactorSolution:
     converged: Bools
 
 
-def solve_factors(matrices: Floats, kept: int, start: Floats | None = None) -> FactorSolution:
-    """From `start`, or else from the partial variances after some plain steps."""
+def solve_factors(matrices: Floats, kept: int) -> FactorSolution:
+    """Each matrix takes the steps that it would take alone, so a deletion retraces a refit."""
     variances = np.diagonal(matrices, axis1=1, axis2=2)
     # LAPACK keeps the small eigenvalues of a matrix whose large entries come first.
     order = np.argsort(-variances[0].round(12), kind="stable")
     matrices = matrices[:, order[:, None], order]
-    if start is None:
-        psi = 1 / np.diagonal(np.linalg.inv(matrices), axis1=1, axis2=2)
-        for _ in range(_PLAIN_STEPS):
-            psi = psi + _residual(*_decompose(matrices, psi), kept)
-    else:
-        psi = np.tile(start[order], (len(matrices), 1))
-    found, back = _newton(matrices, kept, psi), np.argsort(order)
+    found, back = _newton(matrices, kept, *_plain_steps(matrices, kept)), np.argsort(order)
     return replace(found, uniqueness=found.uniqueness[:, back], vectors=found.vectors[:, back])
 
 
@@ -54,9 +49,45 @@ def scaled_hessian(values: Floats, vectors: Floats, kept: int) -> tuple[Floats, 
     return total / shares[..., :, None] / shares[..., None, :], shares
 
 
-def _newton(matrices: Floats, kept: int, psi: Floats) -> FactorSolution:
-    variances = np.diagonal(matrices, axis1=1, axis2=2)
+def _plain_steps(matrices: Floats, kept: int) -> tuple[Floats, Floats, Floats]:
+    """From the partial variances until the solution is chosen: ψ, and the eigenpairs of S − Ψ."""
+    psi = 1 / np.diagonal(np.linalg.inv(matrices), axis1=1, axis2=2)
     values, vectors = _decompose(matrices, psi)
+    active = np.arange(len(psi))
+    for count in range(_PLAIN_STEPS):
+        at = values[active], vectors[active]
+        step = _residual(*at, kept)
+        if count in _CHECKS:
+            going = ~_captured(*at, kept, step)
+            active, step = active[going], step[going]
+            if not len(active):
+                break
+        psi[active] += step
+        values[active], vectors[active] = _decompose(matrices[active], psi[active])
+    return psi, values, vectors
+
+
+def _captured(values: Floats, vectors: Floats, kept: int, residual: Floats) -> Bools:
+    """Where plain and Newton steps have the same end, by a condition like Kantorovich's.
+
+    With h the least curvature, the end lies within ‖residual‖/h. Over that way the curvature must
+    change by much less than h, and its rate of change is about λ/gap² at the last kept eigenvalue.
+    """
+    last, gap = values[:, kept - 1], values[:, kept - 1] - values[:, kept]
+    with np.errstate(all="ignore"):
+        needed = np.sqrt(2 * np.linalg.norm(residual, axis=1) * np.maximum(last, gap)) / gap
+    # The squared shares are about the Hessian's diagonal, which h cannot exceed.
+    likely = (last > 0) & (needed < (vectors[:, :, kept:] ** 2).sum(axis=2).min(axis=1) ** 2)
+    hessian, shares = scaled_hessian(values[likely], vectors[likely], kept)
+    least = np.linalg.eigvalsh(hessian * shares[:, :, None] * shares[:, None, :])[:, 0]
+    likely[likely] = least > np.maximum(needed[likely], 1e-3)
+    return np.asarray(likely)
+
+
+def _newton(
+    matrices: Floats, kept: int, psi: Floats, values: Floats, vectors: Floats
+) -> FactorSolution:
+    variances = np.diagonal(matrices, axis1=1, axis2=2)
     damping = np.zeros(len(psi))
     converged = np.zeros(len(psi), dtype=bool)
     active = np.arange(len(psi))
