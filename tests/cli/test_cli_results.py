@@ -57,6 +57,10 @@ def test_mvols_has_flat_labels_and_the_published_pairs(run_json):
             lambda d: im.tls("y ~ x + z", d, exact="z", sd={"x": 0.1, "y": "s"}, scale=1).fit(),
         ),
         (
+            "tls 'y ~ x' trial.csv --sd x=0.1 --sd y=s --corr -0.5",
+            lambda d: im.tls("y ~ x", d, sd={"x": 0.1, "y": "s"}, corr=-0.5).fit(),
+        ),
+        (
             "tls 'y ~ x' trial.csv --sd x=0.1 --cov-type jackknife",
             lambda d: im.tls("y ~ x", d, sd={"x": 0.1}).fit(cov_type="jackknife"),
         ),

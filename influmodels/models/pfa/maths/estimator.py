@@ -109,7 +109,7 @@ class PrincipalFactors(ScatterEstimator):
         outcome = self.compare(np.hstack([solution.uniqueness, flat_columns(loadings)]))
         outcome.status[~self._supported(solution, matrices)] = Status.UNDEFINED
         outcome.status[~solution.converged] = Status.UNCONVERGED
-        outcome.status[fragile] = Status.FRAGILE
+        outcome.status[fragile | solution.delicate] = Status.FRAGILE
         return outcome
 
     def compare(self, params: Floats) -> Deleted:

@@ -6,16 +6,18 @@ finish the work. Everything is written in the eigenvalues that T leaves over, an
 scaled by its share of their space: then a covariance matrix of very unequal units cancels nothing.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from influmodels._types import Bools, Floats
+from influmodels._types import Bools, Floats, Ints
 
 _PLAIN_STEPS = 30
 _CHECKS = (3, 6, 10, 15, 22)  # after so many plain steps, the rest may be left out
 _NEWTON_STEPS = 300
 _TOLERANCE = 1e-11
+# A communality this many times the variance is running off to infinity.
+_RUNAWAY = 1e3
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class FactorSolution:
     values: Floats  # of S − Ψ, descending
     vectors: Floats
     converged: Bools
+    delicate: Bools  # the rounding of S may have decided the outcome
 
 
 def solve_factors(matrices: Floats, kept: int) -> FactorSolution:
@@ -32,8 +35,15 @@ def solve_factors(matrices: Floats, kept: int) -> FactorSolution:
     # LAPACK keeps the small eigenvalues of a matrix whose large entries come first.
     order = np.argsort(-variances[0].round(12), kind="stable")
     matrices = matrices[:, order[:, None], order]
-    found, back = _newton(matrices, kept, *_plain_steps(matrices, kept)), np.argsort(order)
-    return replace(found, uniqueness=found.uniqueness[:, back], vectors=found.vectors[:, back])
+    psi, values, vectors, loose = _plain_steps(matrices, kept)
+    converged, back = _newton(matrices, kept, psi, values, vectors), np.argsort(order)
+    excess = (-psi / variances[:, order]).max(axis=1)
+    # Such solutions are on the edge of running off; such failures stalled instead of running off.
+    delicate = np.where(converged, excess > _RUNAWAY / 10, excess < _RUNAWAY)
+    loose = loose[converged[loose]]
+    curvature = np.linalg.eigvalsh(scaled_hessian(values[loose], vectors[loose], kept)[0])
+    delicate[loose] |= curvature[:, 0] < 1e-6
+    return FactorSolution(psi[:, back], values, vectors[:, back], converged, delicate)
 
 
 def scaled_hessian(values: Floats, vectors: Floats, kept: int) -> tuple[Floats, Floats]:
@@ -49,8 +59,8 @@ def scaled_hessian(values: Floats, vectors: Floats, kept: int) -> tuple[Floats, 
     return total / shares[..., :, None] / shares[..., None, :], shares
 
 
-def _plain_steps(matrices: Floats, kept: int) -> tuple[Floats, Floats, Floats]:
-    """From the partial variances until the solution is chosen: ψ, and the eigenpairs of S − Ψ."""
+def _plain_steps(matrices: Floats, kept: int) -> tuple[Floats, Floats, Floats, Ints]:
+    """From the partial variances: ψ, the eigenpairs of S − Ψ, and the lines never captured."""
     psi = 1 / np.diagonal(np.linalg.inv(matrices), axis1=1, axis2=2)
     values, vectors = _decompose(matrices, psi)
     active = np.arange(len(psi))
@@ -64,7 +74,7 @@ def _plain_steps(matrices: Floats, kept: int) -> tuple[Floats, Floats, Floats]:
                 break
         psi[active] += step
         values[active], vectors[active] = _decompose(matrices[active], psi[active])
-    return psi, values, vectors
+    return psi, values, vectors, active
 
 
 def _captured(values: Floats, vectors: Floats, kept: int, residual: Floats) -> Bools:
@@ -84,9 +94,8 @@ def _captured(values: Floats, vectors: Floats, kept: int, residual: Floats) -> B
     return np.asarray(likely)
 
 
-def _newton(
-    matrices: Floats, kept: int, psi: Floats, values: Floats, vectors: Floats
-) -> FactorSolution:
+def _newton(matrices: Floats, kept: int, psi: Floats, values: Floats, vectors: Floats) -> Bools:
+    """Move ψ and its eigenpairs, in place. Says which lines converged."""
     variances = np.diagonal(matrices, axis1=1, axis2=2)
     damping = np.zeros(len(psi))
     converged = np.zeros(len(psi), dtype=bool)
@@ -102,8 +111,7 @@ def _newton(
         small = (np.abs(step) <= _TOLERANCE * size).all(axis=1) & (damping[active] < 1e-6)
         done = small | (np.abs(pull).max(axis=1) <= rounding)
         converged[active[done]] = True
-        # A communality far above the variance is running off to infinity.
-        going = ~done & (size < 1e3 * variances[active]).all(axis=1) & (damping[active] < 1e12)
+        going = ~done & (size < _RUNAWAY * variances[active]).all(axis=1) & (damping[active] < 1e12)
         # Long leaps could land in another basin than plain iteration reaches.
         sound = ((scaled * pull).sum(axis=1) > 0) & (np.abs(step) <= size / 4).all(axis=1)
         active, step, sound, rounding = active[going], step[going], sound[going], rounding[going]
@@ -118,7 +126,7 @@ def _newton(
         values[moved], vectors[moved] = tried[0][better], tried[1][better]
         raised = np.maximum(4 * damping[active], 1e-6)
         damping[active] = np.where(better, damping[active] / 8, raised)
-    return FactorSolution(psi, values, vectors, converged)
+    return converged
 
 
 def _decompose(matrices: Floats, psi: Floats) -> tuple[Floats, Floats]:
