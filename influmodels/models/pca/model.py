@@ -96,7 +96,6 @@ class PCA(ScatterModel):
         choice("kernel", kernel, KERNELS)
         rule = Downweighting(method, kernel, integer("component", component) - 1)
         classical = PrincipalComponents(self._problem)
-        classical.refuse_constant()
         if rule.component >= classical.rank:
             raise InflumodelsError(f"component must be at most the data's rank, {classical.rank}.")
         state = FittedPCA(*self._state(PCAResults), classical)

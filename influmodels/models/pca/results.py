@@ -137,12 +137,6 @@ class RobustPCAResults(PCAResults):
         rows = pd.concat(columns, axis=1)[flagged]
         rows = rows.sort_values(["weight", "score_distance"], ascending=[True, False])
         title = "Flagged rows" + (f", the first {2 * _SHOWN}" if len(rows) > 2 * _SHOWN else "")
-        note = f"Clean data of this size have about {0.025 * self.nobs:,.1f} rows flagged (2.5%)."
-        if rule.method == "lin":
-            note = (
-                "Lin's method is inconsistent: on clean data too it shrinks the eigenvalue that "
-                "it weights by and turns the axes. Prefer method='robust'."
-            )
         named = f": {listing(rows.index, 5)}" if len(rows) else ""
         findings = [f"The robust fit flags {counted(len(rows), 'row')} of {self.nobs:,}{named}."]
         tables = [*plain.tables, *([Table(rows.head(2 * _SHOWN), title)] if len(rows) else [])]
@@ -151,5 +145,26 @@ class RobustPCAResults(PCAResults):
             facts=[*plain.facts, *facts],
             findings=findings,
             tables=tables,
-            notes=[*plain.notes, note],
+            notes=[*plain.notes, self._method_note()],
         )
+
+    def _method_note(self) -> str:
+        fit = self._fitted.estimator
+        if fit.rule.method == "lin":
+            return (
+                "Lin's method is inconsistent: on clean data too it shrinks the eigenvalue that "
+                "it weights by and turns the axes. Prefer method='robust'."
+            )
+        if fit.weighed.components is not None:
+            return (
+                "The rows are too few, or the columns collinear, for a robust scatter of all "
+                "columns. So rows are judged by their distances within and from "
+                f"{counted(fit.weighed.components, 'component')}. Those cut-offs are approximate."
+            )
+        if fit.weighed.tied:
+            return (
+                f"Many rows share a value of {listing(fit.weighed.tied)}. One step in such a "
+                "column counts as at most two s.d., so a rare value alone makes no outlier, and "
+                "the cut-off is approximate."
+            )
+        return f"Clean data of this size have about {0.025 * self.nobs:,.1f} rows flagged (2.5%)."

@@ -9,6 +9,7 @@ from influmodels._checks import flag, integer
 from influmodels._types import Floats, Ints
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.models.scatter.maths.estimator import ScatterEstimator, ScatterProblem
+from influmodels.models.scatter.matrix_input import refuse_matrix
 from influmodels.results.base import Model
 
 
@@ -19,6 +20,7 @@ class ScatterModel(Model):
 
     def _pose(self, kept: int | None, standardize: Any, ddof: Any) -> None:
         sample = self._sample
+        refuse_matrix(sample)
         options = kept, flag("standardize", standardize), integer("ddof", ddof, 0)
         self._problem = ScatterProblem(sample.x, sample.weights, sample.x_names, *options)
 

@@ -129,14 +129,10 @@ def test_row_order_and_units_play_no_part(rows, on_grid):
 
 def test_degenerate_data_are_refused_with_the_cause():
     x = normal(np.random.default_rng(5), 50, 3)
-    binary, tied, plane = x.copy(), x.copy(), x.copy()
-    binary[:, 1] = np.arange(50) % 2
-    tied[:30] = x[0]
+    plane = x.copy()
     plane[:45, 2] = 2 * x[:45, 0] + 1
     for data, cause in [
         (x[:8], "at least 9 rows"),
-        (binary, "one value of column 'b',"),
-        (tied, "one value of columns 'a', 'b', 'c'"),
         (plane, "exact linear relation in columns 'a', 'c'"),
         (x[:, [0, 0, 1]], "exact linear relation in columns 'a', 'b'"),
         (x * np.nan, "finite data"),

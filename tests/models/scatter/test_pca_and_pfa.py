@@ -98,6 +98,40 @@ def test_a_deletion_that_leaves_a_column_constant():
     assert_allclose(found, np.linalg.eigvalsh(data.drop("r3").cov())[::-1], atol=1e-12)
 
 
+@pytest.mark.parametrize("method", ["classical", "robust", "lin"])
+def test_a_constant_column_has_a_zero_eigenvalue(method):
+    data = DATA[["a", "b"]].assign(one=0.1)[["a", "one", "b"]]
+    ours, plain = (
+        im.pca(formula, data, standardize=False).fit(method=method) for formula in (".", "a + b")
+    )
+    assert_allclose(ours.eigenvals, [*plain.eigenvals, 0])
+    assert_allclose(ours.loadings.loc["one"], 0, atol=1e-15)
+    shared = plain.params.index
+    first, second = ours.influence(), plain.influence()
+    assert_allclose(first.changes()[shared], second.changes(), atol=1e-12)
+    assert_allclose(
+        first.summary_frame()["distance"], second.summary_frame()["distance"], atol=1e-12
+    )
+    assert_allclose(first.local().gradient[shared], second.local().gradient, atol=1e-12)
+    assert first.limit(draws=19) == pytest.approx(second.limit(draws=19))
+
+
+@pytest.mark.parametrize("model", [im.pca, im.pfa])
+def test_a_matrix_is_not_taken_for_rows(model):
+    matrix = DATA[ITEMS].corr()
+    for kind, table in [
+        ("correlation", matrix),
+        ("covariance", DATA[ITEMS].cov().round(2).reset_index()),
+        ("correlation", matrix.where(np.tri(6, dtype=bool))),
+        ("correlation", pd.concat([matrix, DATA[ITEMS].agg(["mean", "std"])])),
+    ]:
+        with pytest.raises(im.InflumodelsError, match=f"{kind} matrix.*needs the rows"):
+            model("v1 + v2 + v3 + v4", table)
+    with pytest.raises(im.InflumodelsError, match="needs the rows"):
+        model.__self__(matrix.to_numpy())
+    assert model("v1 + v2 + v3", DATA[ITEMS].head(6)).exog.shape == (6, 3)
+
+
 def test_heywood_case():
     data = with_correlations([[1, 0.8, 0.8], [0.8, 1, 0.5], [0.8, 0.5, 1]])
     with pytest.warns(im.InflumodelsWarning, match=r"Heywood case.*'x0'"):
@@ -169,7 +203,8 @@ def test_lins_method_is_as_published_and_says_it_is_inconsistent():
     ("model", "formula", "options", "message"),
     [
         (im.pca, "a + one", {}, "'one' is constant"),
-        (im.pca, "a + one", {"standardize": False}, "'one' is constant"),
+        (im.pca, "one", {"standardize": False}, "'one' is constant"),
+        (im.pfa, "a + b + one", {"standardize": False}, "'one' is constant"),
         (im.pfa, "a + b + one", {}, "'one' is constant"),
         (im.pca, "a + text", {}, "'text' must be numeric"),
         (im.pca, "a + C(firm)", {}, r"'C\(firm\)' must be numeric"),

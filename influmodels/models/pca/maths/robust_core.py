@@ -22,6 +22,8 @@ _TIE = 1e-9
 # Rows farther out than this many robust deviations are drawn in, to keep scatters invertible.
 _FAR = 1e4
 
+Floor = Floats | float
+
 
 @dataclass(frozen=True)
 class Ellipsoid:
@@ -31,15 +33,16 @@ class Ellipsoid:
     scatter: Floats
 
     @classmethod
-    def fit(cls, z: Floats, prior: Floats, kept: Floats) -> "Ellipsoid":
-        """The moments of the rows, each counted `kept` times."""
+    def fit(cls, z: Floats, prior: Floats, kept: Floats, floor: Floor = 0.0) -> "Ellipsoid":
+        """The moments of the rows, each counted `kept` times. `floor` is added to the variances."""
         weights = prior * kept
         centre = weights[:, None, :] @ z / weights.sum(axis=1)[:, None, None]
         rows = z - centre
         rows *= np.sqrt(weights)[..., None]
         count = np.count_nonzero(kept, axis=1)
         divisor = kept.sum(axis=1) * (count - 1) / count
-        return cls(centre, rows.swapaxes(1, 2) @ rows / divisor[:, None, None])
+        scatter = rows.swapaxes(1, 2) @ rows / divisor[:, None, None]
+        return cls(centre, scatter + floor * np.eye(z.shape[2]))
 
     def whiten(self, z: Floats) -> Floats:
         """Coordinates in which the ellipsoid is the unit ball."""
@@ -65,7 +68,7 @@ def half_radius(values: Floats, columns: int) -> Floats:
     return np.asarray(bound + _TIE * np.abs(bound))
 
 
-def clean_half(z: Floats, prior: Floats) -> Bools:
+def clean_half(z: Floats, prior: Floats, floor: Floor = 0.0) -> Bools:
     """The least outlying half of the rows. Columns have median 0 and comparable spread."""
     columns = z.shape[2]
     z = z / np.maximum(np.abs(z).max(axis=2, keepdims=True) / _FAR, 1.0)
@@ -73,11 +76,11 @@ def clean_half(z: Floats, prior: Floats) -> Bools:
     def concentrated(outlyingness: Floats) -> Floats:
         for _ in range(_CONCENTRATION_STEPS):
             half = outlyingness <= half_radius(outlyingness, columns)
-            outlyingness = Ellipsoid.fit(z, prior, half).squared_distances(z, prior)
+            outlyingness = Ellipsoid.fit(z, prior, half, floor).squared_distances(z, prior)
         return np.asarray(outlyingness / np.maximum(half_radius(outlyingness, columns), _TIE))
 
     root = np.sqrt(prior)[..., None]
-    white = Ellipsoid.fit(z, prior, np.ones_like(prior)).whiten(z) * root
+    white = Ellipsoid.fit(z, prior, np.ones_like(prior), floor).whiten(z) * root
     classical = concentrated(_squared_lengths(white))
     verdicts = [
         classical,

@@ -15,13 +15,24 @@ import numpy as np
 from influmodels._errors import InflumodelsError, counted, listing
 from influmodels._types import Bools, Floats, Ints
 from influmodels.models.pca.maths.kernels import MAD_TO_SD, check_kernel, taper
-from influmodels.models.pca.maths.robust_core import Ellipsoid, clean_half, half_radius, half_size
+from influmodels.models.pca.maths.robust_core import (
+    Ellipsoid,
+    Floor,
+    clean_half,
+    half_radius,
+    half_size,
+)
+from influmodels.models.pca.maths.ties import TIED_VARIANCE, coarse_columns, steps, tied_columns
 
 # Shares of clean normal rows: not flagged, and left with some weight.
 _UNFLAGGED = 0.975
 _WEIGHTED = 0.999
 _SIMULATED_ROWS = 40_000
 _SINGULAR = 1e-11
+
+
+class NoInverse(InflumodelsError):
+    """The robust scatter is singular, so it gives no Mahalanobis distances."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,8 @@ class RobustWeights:
         The distance that 2.5% of clean normal rows exceed, in samples of this shape.
     outliers
         `distances > cutoff`.
+    tied
+        The columns that were granted a least variance, without which the scatter is singular.
     """
 
     weights: Floats
@@ -47,6 +60,7 @@ class RobustWeights:
     distances: Floats
     cutoff: float
     outliers: Bools
+    tied: Bools
 
 
 @dataclass(frozen=True)
@@ -67,7 +81,7 @@ def robust_weights(
     Parameters
     ----------
     x : ndarray
-        Rows × columns, finite, with at least 2 × columns + 3 rows.
+        Rows × columns, finite, none constant, with at least 2 × columns + 3 rows.
     weights : ndarray or None
         Positive inverse variances. A row's distance is measured under its own variance, and
         each row counts once towards the majority.
@@ -81,31 +95,47 @@ def robust_weights(
     rows, columns = x.shape
     names = range(columns) if names is None else names
     if rows < 2 * columns + 3:
-        raise InflumodelsError(
-            f"A robust fit of {counted(columns, 'column')} needs at least {2 * columns + 3} rows "
-            f"to tell outliers from the rest, and there are {rows}. Use fewer columns."
+        raise NoInverse(
+            f"A robust scatter of {counted(columns, 'column')} needs at least {2 * columns + 3} "
+            f"rows, and there are {rows}."
         )
     prior = np.ones(rows) if weights is None else np.asarray(weights, dtype=float)
     if not (np.isfinite(x).all() and np.isfinite(prior).all() and (prior > 0).all()):
         raise InflumodelsError("A robust fit needs finite data and finite, positive weights.")
-    _refuse_ties(x, names)
-    z, prior = _standardised(x[None]), prior[None] / np.median(prior)
+    prior, coarse = prior[None] / np.median(prior), coarse_columns(x)
+    calibration = _calibration(rows, columns, kernel)
+    squared = None
+    if not tied_columns(x, 0.5).any():
+        try:
+            squared = _grown(_standardised(x[None]), prior, 0.0, calibration, names)
+        except NoInverse:
+            if not coarse.any():
+                raise
+    cutoff, consistency, tied = calibration.cutoff, calibration.consistency, squared is None
+    if squared is None:
+        z = (x - np.median(x, axis=0)) / steps(x)
+        squared = _grown(z[None], prior, TIED_VARIANCE * coarse, calibration, names)
+        # The cut-off trims no tails from the tied columns.
+        consistency **= 1 - float(coarse.mean())
+    distances = np.sqrt(squared * calibration.shrinkage)
+    tapered = _tapered(distances, cutoff, columns, kernel)
+    return RobustWeights(tapered, consistency, distances, cutoff, distances > cutoff, coarse & tied)
 
-    searched = _search_rows(z[0])
+
+def _grown(
+    z: Floats, prior: Floats, floor: Floor, calibration: _Calibration, names: Sequence[object]
+) -> Floats:
+    """The squared distances after the last round, for a batch of one."""
+    searched, columns = _search_rows(z[0]), z.shape[2]
     z_few, prior_few = z[:, searched], prior[:, searched]
-    ellipsoid = Ellipsoid.fit(z_few, prior_few, clean_half(z_few, prior_few))
+    ellipsoid = Ellipsoid.fit(z_few, prior_few, clean_half(z_few, prior_few, floor), floor)
     _refuse_exact_fit(ellipsoid, names)
     squared = _relative(ellipsoid.squared_distances(z, prior), columns)
-    calibration = _calibration(rows, columns, kernel)
     for limit in calibration.limits:
-        ellipsoid = Ellipsoid.fit(z, prior, _within(squared, limit, columns))
+        ellipsoid = Ellipsoid.fit(z, prior, _within(squared, limit, columns), floor)
         _refuse_exact_fit(ellipsoid, names)
         squared = ellipsoid.squared_distances(z, prior)
-
-    distances = np.sqrt(squared[0] * calibration.shrinkage)
-    cutoff = calibration.cutoff
-    tapered = _tapered(distances, cutoff, columns, kernel)
-    return RobustWeights(tapered, calibration.consistency, distances, cutoff, distances > cutoff)
+    return np.asarray(squared[0])
 
 
 def distance_cutoffs(orthogonal_distances: Floats, ncomp: int) -> tuple[float, float]:
@@ -125,25 +155,13 @@ def distance_cutoffs(orthogonal_distances: Floats, ncomp: int) -> tuple[float, f
     return _chi2_quantile(_UNFLAGGED, ncomp) ** 0.5, float(upper**1.5)
 
 
-def _refuse_ties(x: Floats, names: Sequence[object]) -> None:
-    # A run of half the sorted values has equal ends.
-    ordered, run = np.sort(x, axis=0), (len(x) + 1) // 2
-    tied = np.flatnonzero((ordered[run - 1 :] == ordered[: len(x) - run + 1]).any(axis=0))
-    if tied.size:
-        raise InflumodelsError(
-            f"At least half the rows share one value of column{'s' * (tied.size > 1)} "
-            f"{listing([names[int(j)] for j in tied])}, so a robust fit would call all other rows "
-            "outliers. Leave out binary and heavily tied columns, or use the classical fit."
-        )
-
-
 def _refuse_exact_fit(ellipsoid: Ellipsoid, names: Sequence[object]) -> None:
     scatter = ellipsoid.scatter[0]
     spread = np.sqrt(np.maximum(np.diag(scatter), 1.0))
     values, vectors = np.linalg.eigh(scatter / np.outer(spread, spread))
     if values[0] < _SINGULAR:
         involved = np.linalg.norm(vectors[:, values < _SINGULAR], axis=1) > 1e-4
-        raise InflumodelsError(
+        raise NoInverse(
             "The robust scatter is singular: most rows satisfy an exact linear relation in "
             f"columns {listing([names[int(j)] for j in np.flatnonzero(involved)])}. "
             "Drop one of them, or use the classical fit."
@@ -179,7 +197,7 @@ def _search_rows(z: Floats) -> Ints:
 
 
 def _relative(squared: Floats, columns: int) -> Floats:
-    return np.asarray(squared / half_radius(squared, columns))
+    return np.asarray(squared / np.maximum(half_radius(squared, columns), 1e-100))
 
 
 def _within(squared: Floats, limit: float, columns: int) -> Bools:

@@ -77,15 +77,17 @@ class ScatterEstimator(MomentEstimator):
         if problem.standardize or self.constant.all():
             self.refuse_constant()
             centred /= self.sd
+        centred[:, self.constant] = self.sd[self.constant] = 0.0
         self.unit = self.sd if problem.standardize else np.ones(self.p)
         self.correction = 1.0 if problem.standardize else self._correction(self.n_weighted)
 
     def refuse_constant(self) -> None:
         if self.constant.any():
             names = list(compress(self.problem.names, self.constant))
+            which = "of the fit" if self.n_weighted == self.n else "that keep some weight"
             raise InflumodelsError(
                 f"Column {listing(names)} is constant over the {counted(self.n_weighted, 'row')} "
-                "of the fit, so it has no variance to analyse. Leave it out."
+                f"{which}, so it has no variance to analyse. Leave it out."
             )
 
     @cached_property
@@ -117,7 +119,7 @@ class ScatterEstimator(MomentEstimator):
 
     def draw(self, rng: np.random.Generator, weights: Floats | None) -> Floats:
         """Normal rows with the fitted covariance, whose variances are inverse to the weights."""
-        root = self.model_root()
+        root = self.model_root() * ~self.constant[:, None]
         x = rng.standard_normal((self.n, root.shape[1])) @ root.T * self.unit
         if weights is not None:
             x *= np.sqrt(weights.mean() / weights)[:, None]
