@@ -5,12 +5,16 @@ from typing import Any
 
 from influmodels._checks import known_keywords
 from influmodels._errors import InflumodelsError
-from influmodels.adapters.statsmodels_data import groups_for
 from influmodels.diagnostics.influence import Influence
 from influmodels.results.base import Results
 
-# By package: the modules whose `convert(fit)` gives our results, or None for another's model.
-_ADAPTERS = {"statsmodels": ("from_statsmodels",)}
+# Each has a module whose `convert(fit)` gives our results, or None for a model that it lacks,
+# and whose `groups_for(fit, groups)` lines the user's groups up with the rows that were kept.
+_SUPPORTED = {
+    "statsmodels": "OLS, WLS, GLS, MultivariateLS, GLM, Logit, Probit or Poisson",
+    "pyfixest": "feols",
+    "linearmodels": "PanelOLS, PooledOLS, AbsorbingLS or IV2SLS",
+}
 
 
 @known_keywords
@@ -23,20 +27,21 @@ def influence(fit: Any, *, groups: Any = None) -> Influence:
     Parameters
     ----------
     fit
-        The results of statsmodels' OLS, WLS, GLS or MultivariateLS, or of any model here.
+        The results of any model here; of statsmodels' OLS, WLS, GLS, MultivariateLS, GLM, Logit,
+        Probit or Poisson; of pyfixest's feols; or of linearmodels' PanelOLS, PooledOLS,
+        AbsorbingLS or IV2SLS.
     groups : str or array_like, optional
         A column name or one label per row. Each group is then deleted or perturbed whole.
     """
     if isinstance(fit, Results):
         return fit.influence(groups=groups)
     package = type(fit).__module__.partition(".")[0]
-    for module in _ADAPTERS.get(package, ()):
-        results: Results | None = import_module(f"influmodels.adapters.{module}").convert(fit)
+    if package in _SUPPORTED:
+        adapter = import_module(f"influmodels.adapters.from_{package}")
+        results: Results | None = adapter.convert(fit)
         if results is not None:
-            if package == "statsmodels":
-                groups = groups_for(fit, groups)
-            return results.influence(groups=groups)
+            return results.influence(groups=adapter.groups_for(fit, groups))
     name = type(getattr(fit, "model", fit)).__name__
-    raise InflumodelsError(
-        f"influence() takes a fitted statsmodels OLS, WLS, GLS or MultivariateLS, not {name}."
-    )
+    packages = [package] if package in _SUPPORTED else _SUPPORTED
+    known = "; ".join(f"{each} {_SUPPORTED[each]}" for each in packages)
+    raise InflumodelsError(f"influence() takes a fitted {known}, not {name}.")

@@ -7,10 +7,17 @@ import numpy as np
 
 from influmodels._errors import InflumodelsError, counted
 from influmodels.adapters.check import check_rebuilt
-from influmodels.adapters.statsmodels_data import covariance_options, reported_by, sample_of
+from influmodels.adapters.statsmodels_data import (
+    covariance_options,
+    groups_for,
+    reported_by,
+    sample_of,
+)
 from influmodels.models.linear.model import GLS, MVOLS
 from influmodels.models.linear.results import LinearResults
 from influmodels.results.covariance_options import EVERY_TYPE
+
+__all__ = ["convert", "groups_for"]
 
 _MODELS = ("OLS", "WLS", "GLS", "MultivariateLS")
 

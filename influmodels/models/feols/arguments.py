@@ -37,6 +37,7 @@ class Specification:
     instrument_names: list[str]
     formula: str | None = None
     rule: Corrections = field(default_factory=Corrections)
+    notes: tuple[str, ...] = ()
 
 
 def from_formula(formula: str, data: Any, weights: Any, subset: Any, missing: str) -> Specification:

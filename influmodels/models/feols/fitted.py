@@ -95,6 +95,9 @@ class FittedAbsorbed(FittedRegression):
             doubts.append(f"Some {self.kind.name} standard errors are undefined (NaN).")
         return doubts
 
+    def influence_notes(self) -> list[str]:
+        return [*super().influence_notes(), *self.notes]
+
     def subject(self) -> str:
         return self.layout.formula or ""
 

@@ -123,7 +123,7 @@ class FEOLS(RegressionModel):
         return results
 
     def _pose(self, given: Specification) -> None:
-        sample = given.sample
+        sample, self._notes = given.sample, given.notes
         self._title = "Two-stage least squares" if given.endogenous else "Linear regression"
         self._title += " with fixed effects" if given.factors else ""
         self._problem = AbsorbedProblem(
@@ -182,7 +182,7 @@ class FEOLS(RegressionModel):
             if partners := marked(problem.terms, design.inestimable & ~design.redundant):
                 note += f" The estimate of {listing(partners, 4)} depends on that choice."
             warn(note)
-            self._notes = (note,)
+            self._notes += (note,)
             self._keep_columns(np.flatnonzero(~design.redundant))
             if problem.endogenous.any() and not self._problem.endogenous.any():
                 raise InflumodelsError(f"{note} No endogenous regressor is left to instrument.")

@@ -32,6 +32,7 @@ class Corrections:
     clustered_rows_less: int = 1  # so that the factor is (n − 1) / (n − parameters)
     cluster_factor: Literal["fewest", "own", "none"] = "fewest"  # the G of G / (G − 1)
     effects_cost_df: bool = True
+    jackknife_as_cluster: bool = False  # it has those factors in place of (G − 1) / G
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The covariances of a fit with absorbed effects or instruments."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from influmodels._types import Floats, Ints
@@ -23,6 +25,9 @@ def absorbed_covariance(estimator: AbsorbedEstimator, kind: CovarianceType) -> C
         clusters = kind.ways()[0][1]
         left = np.flatnonzero(level_sums(kind.clusters[0], counts.kept))
         changes = Deletions(estimator, clusters).evaluate(left[:, None], ALL).change
+        if fit.problem.rule.jackknife_as_cluster:
+            factor = counts.row_factor(kind) * counts.cluster_factors(kind, kind.clusters)[0][0]
+            changes, kind = changes * np.sqrt(factor), replace(kind, use_correction=False)
         return cluster_jackknife(changes, kind, root, df)
     factor = counts.row_factor(kind)[0]
     if kind.name == "nonrobust":
