@@ -2,8 +2,11 @@
 
 import difflib
 import inspect
+import threading
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import compress, islice
 from pathlib import Path
 from types import FrameType
@@ -11,6 +14,10 @@ from types import FrameType
 import numpy as np
 
 _PACKAGE = str(Path(__file__).parent)
+_MUTED = ContextVar("muted", default=False)
+# Python's warning filters and Matplotlib's settings are global. Threads that each changed them
+# and put them back would leave another's changes behind, so they take turns.
+GLOBAL_SETTINGS = threading.RLock()
 
 
 class InflumodelsError(ValueError):
@@ -23,10 +30,22 @@ class InflumodelsWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `InflumodelsWarning` that points at the user's own line."""
+    if _MUTED.get():
+        return
     frame, level = inspect.currentframe(), 1
     while frame and _is_inner(frame):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InflumodelsWarning, stacklevel=level)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Issue none of our warnings from this thread."""
+    token = _MUTED.set(True)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
 
 
 def _is_inner(frame: FrameType) -> bool:

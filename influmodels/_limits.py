@@ -2,13 +2,15 @@
 
 import sys
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 from influmodels._errors import InflumodelsError
 
 # Below this, asking the system would cost more than it could save.
 _ALWAYS_FITS = 2**27
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# In versions 2 and 1: the folder, the file of the limit, and the count of what processes hold.
+_CGROUP_FILES = (("", "memory.max", "anon"), ("memory", "memory.limit_in_bytes", "total_rss"))
 # Floats that one batch of vectorised work may hold.
 BATCH_FLOATS = 2**21
 
@@ -36,13 +38,33 @@ def _available() -> float:
     if sys.platform != "win32":
         import resource
 
-        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if cap != resource.RLIM_INFINITY:
-            limits.append(cap - used.vms)
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()) - used.rss)
+        for kind, taken in (
+            (resource.RLIMIT_AS, used.vms),
+            (resource.RLIMIT_DATA, getattr(used, "data", used.rss)),
+        ):
+            if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(cap - taken)
+    limits += cgroup_room(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"), used.rss)
     return float(max(0, min(limits)))
+
+
+def cgroup_room(membership: Path, root: Path, own: int) -> list[int]:
+    """The bytes left under the limit of the process's control group, and of each above it."""
+    paths = {""}  # a container sees its own group as the root
+    with suppress(OSError):
+        lines = [line.split(":", 2) for line in membership.read_text().splitlines()]
+        paths |= {path.strip("/") for _, kinds, path in lines if not kinds or "memory" in kinds}
+    groups = {group for path in paths for group in (Path(path), *Path(path).parents)}
+    room = []
+    for group, (mount, limit, held) in product(groups, _CGROUP_FILES):
+        with suppress(OSError, ValueError):  # no such group, or "max"
+            room.append(int((root / mount / group / limit).read_text()) - own)
+            # All its processes count, but not cached files, which give way.
+            counts = dict(
+                map(str.split, (root / mount / group / "memory.stat").read_text().splitlines())
+            )
+            room[-1] -= max(0, int(counts.get(held, 0)) - own)
+    return room
 
 
 def _size(count: float) -> str:

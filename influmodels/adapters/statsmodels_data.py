@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._errors import InflumodelsError, warn
+from influmodels._errors import GLOBAL_SETTINGS, InflumodelsError, warn
 from influmodels._types import Floats, Ints
 from influmodels.adapters.check import Reported
 from influmodels.algebra.covariance import CLUSTERED
@@ -16,6 +16,8 @@ from influmodels.data import sample as samples
 from influmodels.data.collinearity import factor_variable
 from influmodels.data.columns import as_frame
 from influmodels.data.encoder import Term
+from influmodels.data.foreign import Unlabelled
+from influmodels.data.rowwise import lines_by_position
 from influmodels.data.sample import Sample
 
 
@@ -28,6 +30,8 @@ def sample_of(model: Any, endog: Any, names: Any, weights: Any) -> Sample:
     frame = _fitted_lines(model)
     if frame is not None and _state_of(model, frame) != "reordered":
         sample = replace(sample, source=as_frame(frame))
+    if model.data.row_labels is None:
+        sample = replace(sample, source=Unlabelled(sample.source))
     sample = replace(sample, terms=_terms(model) or sample.terms)
     return sample.without_aliased(lambda name: _levels(model, sample, name))
 
@@ -61,7 +65,9 @@ def groups_for(fit: Any, groups: Any) -> Any:
         return groups
     if isinstance(groups, pd.Series):
         if model.data.row_labels is None:
-            return _by_position(groups, kept, _count_given(model))
+            return groups.array[
+                lines_by_position(groups.index, _count_given(model), kept, "groups")
+            ]
         given = getattr(getattr(model.data, "frame", None), "index", None)
         if groups.index.is_unique or given is None or not groups.index.equals(given):
             return groups
@@ -92,17 +98,6 @@ def covariance_options(fit: Any, supported: tuple[str, ...]) -> dict[str, Any]:
         if given["maxlags"] is None:  # Newey and West's (1994) rule, which statsmodels then takes
             options["cov_kwds"]["maxlags"] = int(4 * (fit.nobs / 100) ** (2 / 9))
     return options
-
-
-def _by_position(groups: pd.Series, kept: Ints, count: int) -> Any:
-    """A fit of plain arrays has no labels to match a Series by."""
-    in_order = pd.RangeIndex(len(groups))
-    if not groups.index.equals(in_order) and in_order.isin(groups.index).all():
-        warn(
-            "The fit's rows have no labels, so groups goes by position, although its index is "
-            "0, 1, … in another order. Sort it by its index if that is what you meant."
-        )
-    return groups.array[kept] if len(groups) == count else groups.array
 
 
 def _count_given(model: Any) -> int:
@@ -163,7 +158,7 @@ def _design_of(model: Any, frame: pd.DataFrame) -> dict[str, Floats]:
     import patsy
 
     specification = _specification(model)
-    with warnings.catch_warnings(action="ignore"):
+    with GLOBAL_SETTINGS, warnings.catch_warnings(action="ignore"):
         try:
             if isinstance(specification, patsy.DesignInfo):
                 keep_missing = patsy.NAAction(NA_types=[])

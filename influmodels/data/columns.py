@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from influmodels._errors import InflumodelsError, show, suggestion, warn
+from influmodels.data import foreign
 
 _NUMBER_LIKE = re.compile(r"[<>$€£\s]*[-+−]?[\d.,' ]*\d\s*[%$€£]?")
 _CODE = re.compile(r"0\d+")
@@ -22,22 +23,25 @@ _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     """A pandas frame of the data, which later edits of the user's own do not reach."""
     if isinstance(data, pd.DataFrame):
-        return data.copy(deep=not _COPY_ON_WRITE)
+        frame = data.copy(deep=not _COPY_ON_WRITE)
+        return foreign.Unlabelled(frame) if isinstance(data, foreign.Unlabelled) else frame
     try:
         if hasattr(data, "to_pandas"):
-            try:
-                return pd.DataFrame(data.to_pandas(), copy=True)
-            except ImportError:  # Polars converts through pyarrow, which is optional
-                return pd.DataFrame(data.to_dict(as_series=False))
-        if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
-            return pd.DataFrame(data, copy=True)
+            frame = foreign.table_to_pandas(data)
+        elif isinstance(data, Mapping):
+            frame = pd.DataFrame({k: foreign.column_values(v) for k, v in data.items()}, copy=True)
+        elif getattr(getattr(data, "dtype", None), "names", None):
+            frame = pd.DataFrame(data, copy=True)
+        else:
+            frame = None
     except (TypeError, ValueError) as error:
         raise InflumodelsError(f"{argument} cannot be read as a table: {error}") from None
-    hint = " Read a file with read_table first." if isinstance(data, str) else ""
-    raise InflumodelsError(
-        f"{argument} must be a DataFrame, a Polars or Arrow table, or a mapping of columns, "
-        f"not {type(data).__name__}.{hint}"
-    )
+    if frame is None:
+        raise InflumodelsError(
+            f"{argument} must be a pandas or Polars DataFrame, an Arrow table or a mapping of "
+            f"columns, not {foreign.not_a_table(data)}"
+        )
+    return frame if foreign.has_labels(data, frame) else foreign.Unlabelled(frame)
 
 
 def get_column(frame: pd.DataFrame, name: str, argument: str = "The formula") -> pd.Series:
@@ -76,6 +80,8 @@ def plain(column: pd.Series) -> pd.Series:
     dtype = column.dtype
     if isinstance(dtype, np.dtype | pd.CategoricalDtype | pd.DatetimeTZDtype | pd.PeriodDtype):
         return column
+    if hasattr(getattr(dtype, "pyarrow_dtype", None), "index_type"):
+        return _like(column, foreign.from_arrow(column.array.__arrow_array__()))
     if dtype.kind in "iufb" and not column.hasnans:
         kinds = {"b": bool, "f": float, "i": np.int64, "u": np.uint64}
         return _like(column, column.to_numpy(kinds[dtype.kind]))
@@ -91,7 +97,9 @@ def exceeds_floats(column: Any) -> bool:
     ):
         return False
     present = column[~pd.isna(column)] if column.dtype not in (np.int64, np.uint64) else column
-    return bool(len(present) and max(int(present.max()), -int(present.min())) > 2**53)
+    return bool(
+        len(present) and max(int(present.max()), -int(present.min())) > foreign.EXACT_INTEGERS
+    )
 
 
 def interpret(column: pd.Series, name: str) -> pd.Series:

@@ -1,7 +1,6 @@
 """A formula's learned encoding: the one place where patsy builds matrices."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,7 @@ import pandas as pd
 import patsy
 import patsy.categorical
 
-from influmodels._errors import InflumodelsError, listing, shortened, show, warn
+from influmodels._errors import InflumodelsError, listing, muted, shortened, show, warn
 from influmodels._limits import require_memory
 from influmodels._types import Floats
 from influmodels.data import code as codes
@@ -121,7 +120,7 @@ class Encoder:
         names = [*self.column_names(), *map(self.formula.name, self.formula.offsets)]
         expected = np.hstack([self.design()[few], self.offsets()[few]])
         try:
-            with self.formula.explained(), warnings.catch_warnings(action="ignore"):
+            with self.formula.explained(), muted():
                 rows = take_rows(self._training, few)
                 found = np.hstack([self._build_new(info, rows, len(few)) for info in self._learned])
         except InflumodelsError:

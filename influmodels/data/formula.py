@@ -2,7 +2,6 @@
 
 import ast
 import re
-import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +10,14 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from influmodels._errors import InflumodelsError, InflumodelsWarning, listing, shortened, warn
+from influmodels._errors import (
+    InflumodelsError,
+    InflumodelsWarning,
+    listing,
+    muted,
+    shortened,
+    warn,
+)
 from influmodels._types import Ints
 from influmodels.data import code as codes, row_order, syntax
 from influmodels.data.columns import (
@@ -208,7 +214,7 @@ class Formula:
                 dotted = re.search(rf"(?<![\w.]){re.escape(name)}[\w.]*", code)
                 raise unknown_column(dotted[0] if dotted else name, frame.columns)
             if per_row:
-                self._outside[name] = by_row(value, frame.index, name)
+                self._outside[name] = by_row(value, frame, name)
             else:
                 self.scope[name] = value
                 if name in scope and scope[name] is value:
@@ -251,7 +257,7 @@ class Formula:
         trials = [np.flatnonzero(complete)] + [np.arange(len(frame))] * (not complete.all())
         numbers = [c for c in inputs.values() if getattr(c, "dtype", None) == np.float64]
         rounding = 1e-13 * max((np.abs(c[complete]).max() for c in numbers), default=0.0)
-        with warnings.catch_warnings(action="ignore"):
+        with muted():
             return any(
                 row_order.depends_on_order(
                     lambda rows: self.evaluate(code, take_rows(inputs, rows)), rows, rounding

@@ -10,6 +10,8 @@ from influmodels._errors import InflumodelsError
 from influmodels._types import Bools, Ints
 from influmodels.data import code as codes
 from influmodels.data.columns import exceeds_floats, plain
+from influmodels.data.foreign import Unlabelled, column_values
+from influmodels.data.rowwise import lines_by_position
 
 # By alias or variable name: Series, or arrays and frames from the caller's scope.
 Columns = dict[str, Any]
@@ -59,8 +61,12 @@ def has_rows(value: Any, count: int) -> bool:
     return isinstance(value, holders) and np.ndim(value) > 0 and len(value) == count
 
 
-def by_row(value: Any, labels: pd.Index, name: str) -> Any:
+def by_row(value: Any, frame: pd.DataFrame, name: str) -> Any:
+    labels = frame.index
     if isinstance(value, pd.Series | pd.DataFrame):
+        if isinstance(frame, Unlabelled):
+            lines_by_position(value.index, len(frame), np.arange(len(frame)), repr(name))
+            value = value.set_axis(labels)
         if not value.index.equals(labels):
             raise InflumodelsError(
                 f"The formula uses your variable {name!r}, whose index differs from the data's. "
@@ -68,5 +74,5 @@ def by_row(value: Any, labels: pd.Index, name: str) -> Any:
             )
         return value.copy() if isinstance(value, pd.DataFrame) else plain(value.copy())
     if np.ndim(value) == 1:
-        return plain(pd.Series(value, index=labels, copy=True))
+        return plain(pd.Series(column_values(value), index=labels, copy=True))
     return np.array(value)

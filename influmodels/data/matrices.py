@@ -39,7 +39,7 @@ def over_rows(value: Any, sample: Sample, argument: str, instead: str) -> Any:
         return sample.column(value, argument)
     if shape[0] != shape[1]:
         raise InflumodelsError(f"{argument} must be a diagonal or square, but has shape {shape}.")
-    rows, n = matrix_lines(value, sample.source.index, sample.rows, argument), len(sample.rows)
+    rows, n = matrix_lines(value, sample.source, sample.rows, argument), len(sample.rows)
     sparse = hasattr(value, "tocsr")
     if sparse and value.count_nonzero() == np.count_nonzero(value.diagonal()):
         return pd.Series(value.diagonal()[rows], sample.labels)

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from influmodels._checks import magnitude
-from influmodels._errors import InflumodelsError, listing, show, suggestion
+from influmodels._errors import InflumodelsError, listing, show, suggestion, warn
 from influmodels._types import Floats, Ints
 from influmodels.data.columns import get_column, numeric, plain
+from influmodels.data.foreign import Unlabelled, column_values
 
 
 def per_row(spec: Any, source: pd.DataFrame, rows: Ints, argument: str) -> pd.Series:
     """The values of a column name, a Series or an array at the given rows of `source`.
 
-    A Series is matched by label. An array goes by position, over all rows or just these.
+    A Series is matched by label, if `source` has labels. Otherwise it goes by position, as an
+    array does, over all rows or just these.
     """
     labels = source.index if len(rows) == len(source) else source.index[rows]
     if isinstance(spec, str):
@@ -26,15 +28,20 @@ def per_row(spec: Any, source: pd.DataFrame, rows: Ints, argument: str) -> pd.Se
             spec = get_column(source, spec, argument)
     if isinstance(spec, pd.DataFrame) and spec.shape[1] == 1:
         spec = spec.iloc[:, 0]
-    elif isinstance(spec, Mapping):
-        spec = pd.Series(spec)
     elif isinstance(spec, pd.MultiIndex):
         spec = spec.to_flat_index()
-    if isinstance(spec, pd.Series):
-        lines = match_labels(spec.index, source.index, rows)
+    if isinstance(spec, pd.Series | Mapping):
+        by_position = isinstance(spec, pd.Series) and isinstance(source, Unlabelled)
+        if isinstance(spec, Mapping):
+            spec = pd.Series(column_values(list(spec.values())), pd.Index(list(spec)))
+        if by_position:
+            lines: Ints | None = lines_by_position(spec.index, len(source), rows, argument)
+        else:
+            lines = match_labels(spec.index, source.index, rows)
         if lines is None:
             raise unmatched(argument)
         return spec.iloc[lines].set_axis(labels)
+    spec = column_values(spec)
     try:
         shape = np.shape(spec)
     except ValueError:
@@ -63,9 +70,32 @@ def match_labels(index: pd.Index, source: pd.Index, rows: Ints) -> Ints | None:
     return None
 
 
-def matrix_lines(matrix: Any, source: pd.Index, rows: Ints, argument: str) -> Ints:
-    """Each row's line of a matrix: by label if it is a frame that has them, else by position."""
+def lines_by_position(index: pd.Index, count: int, rows: Ints, argument: str) -> Ints:
+    """The same for data of `count` rows that have no labels to match `index` by."""
+    if len(index) not in (count, len(rows)):
+        raise InflumodelsError(
+            f"The data have no row labels, so {argument} goes by position, and must hold one value "
+            f"for each of the {count:,} rows, not {len(index):,}."
+        )
+    numbers = np.arange(count) if len(index) == count else rows
+    reordered = index.dtype.kind in "iu" and not index.is_monotonic_increasing
+    if reordered and any(
+        np.array_equal(np.sort(index), own) for own in (numbers, range(len(index)))
+    ):
+        warn(
+            f"The data have no row labels, so {argument} goes by position, although its index is "
+            "0, 1, … in another order. Pass its .to_numpy() if that is what you meant, and "
+            "otherwise its .sort_index()."
+        )
+    return rows if len(index) == count else np.arange(len(rows))
+
+
+def matrix_lines(matrix: Any, data: pd.DataFrame, rows: Ints, argument: str) -> Ints:
+    """Each row's line of a matrix: by label if both have them, else by position."""
+    source = data.index
     if isinstance(matrix, pd.DataFrame):
+        if isinstance(data, Unlabelled):
+            return lines_by_position(matrix.index, len(source), rows, argument)
         lines = match_labels(matrix.index, source, rows) if source.is_unique else None
         if lines is not None:
             return lines

@@ -15,6 +15,7 @@ from influmodels._types import Bools, Floats, Ints
 from influmodels.data.cells import Aliasing, Levels, find_aliasing
 from influmodels.data.columns import as_frame, numeric
 from influmodels.data.encoder import Encoder, Term
+from influmodels.data.foreign import Unlabelled
 from influmodels.data.formula import Formula
 from influmodels.data.inputs import missing_cells, take_rows
 from influmodels.data.namespace import caller_scope
@@ -195,7 +196,8 @@ def from_arrays(endog: Any, exog: Any, weights: Any, subset: Any, missing: str) 
     response = design.iloc[:, :0] if endog is None else _table(endog, "endog")
     if len(response) != len(design):
         raise InflumodelsError(f"endog has {len(response):,} rows but exog has {len(design):,}.")
-    indexes = [a.index for a in (endog, exog) if isinstance(a, pd.Series | pd.DataFrame)]
+    tables = [design] if endog is None else [response, design]
+    indexes = [table.index for table in tables if not isinstance(table, Unlabelled)]
     if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
         raise InflumodelsError("endog and exog have different row labels. Align them first.")
     labels = indexes[0] if indexes else design.index
@@ -204,12 +206,9 @@ def from_arrays(endog: Any, exog: Any, weights: Any, subset: Any, missing: str) 
     x, y = _to_matrix(design, x_names), _to_matrix(response, y_names)
     if isinstance(design.columns, pd.RangeIndex) and endog is not None:
         x_names = _name_constant(x)
-    if not indexes:  # plain arrays have no labels to match a Series by
-        weights, subset = (
-            a.to_numpy() if isinstance(a, pd.Series) else a for a in (weights, subset)
-        )
     named = [frame for frame in (response, design) if not isinstance(frame.columns, pd.RangeIndex)]
     source = pd.concat(named, axis=1) if named else pd.DataFrame(index=labels)
+    source = source if indexes else Unlabelled(source)
     rows = _Selection(source, subset, weights, missing)
     gaps = {**_gaps(y, y_names), **_gaps(x, x_names)}
     rows.drop({name: where[rows.kept] for name, where in gaps.items()})
@@ -309,7 +308,7 @@ def _table(values: Any, argument: str) -> pd.DataFrame:
     if array.ndim not in (1, 2):
         hint = " For a formula, call from_formula." if isinstance(values, str) else ""
         raise InflumodelsError(f"{argument} must be an array of one or two dimensions.{hint}")
-    return pd.DataFrame(array, copy=False)
+    return Unlabelled(array, copy=False)
 
 
 def _names(frame: pd.DataFrame, prefix: str) -> list[str]:

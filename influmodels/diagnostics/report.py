@@ -1,13 +1,12 @@
 """Chooses what goes on a fit's report page."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from influmodels._errors import InflumodelsError, InflumodelsWarning
+from influmodels._errors import InflumodelsError, muted
 from influmodels.diagnostics.analysis import Analysis
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.diagnostics.plots import PlotRequest, draw
@@ -24,9 +23,7 @@ def write_report(
     groups: Any,
 ) -> Path:
     summaries, charts = [replace(summary, title="The fit")], []
-    with warnings.catch_warnings():
-        # The page states every doubt in its own words.
-        warnings.simplefilter("ignore", InflumodelsWarning)
+    with muted():  # the page states every doubt in its own words
         try:
             fitted.estimator.check_distance()
         except InflumodelsError as reason:

@@ -1,5 +1,7 @@
 """Local influence, influence functions and curvature, from an estimator's derivatives."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
@@ -65,8 +67,6 @@ def curvature(
     estimator: Estimator, units: Units, target: int, scheme: Scheme, top: int
 ) -> tuple[Floats, Floats]:
     """The `top` solutions of E c = α √(1 + η'η) (I + ηη') c that are largest in |α|."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
-
     second = hessian(estimator, units, target, scheme)
     slope = gradient(estimator, units, scheme, target)
     length = np.sqrt(1 + (slope**2).sum())
@@ -89,12 +89,40 @@ def curvature(
         values, vectors = np.linalg.eigh(times(np.eye(n)) / size)
     else:
         # ARPACK's stopping rule has an absolute floor, so the operator is scaled to about 1.
-        operator = LinearOperator((n, n), lambda vector: times(vector) / size, dtype=float)
-        values, vectors = eigsh(operator, k=top, which="LM", v0=start, tol=1e-11)
+        values, vectors = _largest_eigenpairs(lambda block: times(block) / size, n, top)
     best = np.argsort(-np.abs(values), kind="stable")[:top]
     directions = flatten(vectors[:, best])
     directions /= np.linalg.norm(directions, axis=0)
     return values[best] * size / length, largest_positive(directions)
+
+
+def _largest_eigenpairs(
+    times: Callable[[Floats], Floats], n: int, top: int
+) -> tuple[Floats, Floats]:
+    """At least the `top` largest in size, with repeats.
+
+    Lanczos's method sees one vector of each eigenspace, and rows that repeat make the spaces
+    wider. So it is run again beside what it has found, until nothing large enough is left.
+    """
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    rng, values, vectors = np.random.default_rng(0), np.empty(0), np.empty((n, 0))
+
+    def beside(vector: Floats) -> Floats:
+        vector = vector.reshape(n, -1)
+        moved = times(vector - vectors @ (vectors.T @ vector))
+        return np.asarray(moved - vectors @ (vectors.T @ moved))
+
+    for count in (top, *[1] * (top - 1)):
+        start = rng.standard_normal(n)
+        if len(values) and np.linalg.norm(beside(start)) < 1e-12 * np.linalg.norm(start):
+            break
+        operator = LinearOperator((n, n), beside, dtype=float)
+        found, axes = eigsh(operator, k=count, which="LM", v0=start, tol=1e-11)
+        if len(values) and abs(found[0]) <= np.sort(np.abs(values))[-top] * (1 + 1e-9):
+            break
+        values, vectors = np.append(values, found), np.hstack([vectors, axes])
+    return values, vectors
 
 
 def low_rank_factors(second: Hessian) -> tuple[Floats, Floats]:

@@ -7,6 +7,8 @@ import numpy as np
 from influmodels._errors import InflumodelsError
 from influmodels.engine.deletion import Deletions
 
+MOST_DRAWS = 1_000_000
+
 
 def simulated_limit(
     deletions: Deletions, level: float, draws: int, seed: int | None
@@ -15,6 +17,10 @@ def simulated_limit(
 
     It is the order statistic that a further draw exceeds with probability at most 1 − level.
     """
+    if draws > MOST_DRAWS:
+        raise InflumodelsError(
+            f"draws must be at most {MOST_DRAWS:,}, which is the limit: each one is a whole fit."
+        )
     if _rank(level, draws) > draws:
         needed = math.ceil(level / (1 - level) - 1e-9)
         raise InflumodelsError(f"A limit at level {level:g} needs at least {needed:,} draws.")

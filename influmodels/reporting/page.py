@@ -12,7 +12,7 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from influmodels._errors import InflumodelsError
+from influmodels._errors import GLOBAL_SETTINGS, InflumodelsError
 from influmodels.reporting.labels import sentence_text
 from influmodels.reporting.summary import Summary
 
@@ -111,7 +111,7 @@ def _image(chart: Chart) -> str:
     from matplotlib.figure import Figure
 
     svg = io.BytesIO()
-    with style.context(["default", _CHART_STYLE]), warnings.catch_warnings():
+    with GLOBAL_SETTINGS, style.context(["default", _CHART_STYLE]), warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "Glyph .* missing from|Matplotlib currently does not supp"
         )

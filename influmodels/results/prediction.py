@@ -12,6 +12,7 @@ from influmodels._types import Floats
 from influmodels.algebra.hypotheses import critical_value
 from influmodels.algebra.noise import RowNoise
 from influmodels.data.columns import as_frame
+from influmodels.data.foreign import Unlabelled, has_labels
 from influmodels.data.rowwise import non_negative, per_row
 from influmodels.data.sample import Sample
 
@@ -64,5 +65,7 @@ def own_variances(
         given = sample.column(weights, "weights")
     else:
         source = as_frame(new) if isinstance(weights, str) else pd.DataFrame(index=labels)
+        if not isinstance(new, pd.Series | pd.DataFrame) and not has_labels(new, source):
+            source = Unlabelled(source)
         given = per_row(weights, source, np.arange(count), "weights")
     return 1 / non_negative(given, "weights", zero=False)

@@ -74,7 +74,7 @@ class LinearInfluence(ClassicInfluence):
         if matrix.ndim != 2:
             raise InflumodelsError(f"A must be a matrix, but has shape {matrix.shape}.")
         labelled = given if isinstance(given, pd.DataFrame) else matrix
-        lines = matrix_lines(labelled, sample.source.index, sample.rows, "A")
+        lines = matrix_lines(labelled, sample.source, sample.rows, "A")
         if np.delete(matrix, lines, axis=0).any():
             raise InflumodelsError(f"A must combine only the {len(lines):,} rows of the fit.")
         norms = column_norms(matrix)

@@ -18,8 +18,10 @@ from influmodels.reporting.plots.canvas import (
     largest,
     left_out,
     numbers,
+    placeable,
     prepared,
     require_same_length,
+    set_range,
 )
 
 # Every outlier is labelled if there are few; among many, more labels would only hide them.
@@ -45,7 +47,7 @@ def scree(eigenvalues: pd.Series, *, kept: int, ax: Axes | None = None) -> Figur
             )
     ticks.number_ticks(ax, x)
     margin = max(0.5, 0.02 * len(y))
-    ax.set_xlim(1 - margin, len(y) + margin + 0.1)
+    set_range(ax.xaxis, 1 - margin, len(y) + margin + 0.1)
     add_legend(ax, entries)
     return figure_of(ax)
 
@@ -68,10 +70,10 @@ def outlier_map(
         score_distance=score_distance, orthogonal_distance=orthogonal_distance, outliers=outliers
     )
     x, y = numbers(score_distance), numbers(orthogonal_distance)
-    drawn = np.isfinite(x) & np.isfinite(y)
+    ax = prepared(ax, "score distance", "orthogonal distance")
+    drawn = placeable(ax, x, y)
     flagged = drawn & outliers.to_numpy(dtype=bool, na_value=False)
 
-    ax = prepared(ax, "score distance", "orthogonal distance")
     ax.update_datalim([(0, 0)])
     cloud(ax, x, y, drawn & ~flagged)
     entries: dict[str, Artist] = {}
@@ -87,7 +89,7 @@ def outlier_map(
     if not np.any(y[drawn]) and not orthogonal_cutoff:
         ax.set_yticks([0])  # with every component kept, all rows lie in the subspace
     ticks.number_ticks(ax, x)
-    add_legend(ax, entries, left_out(score_distance.index, drawn))
+    add_legend(ax, entries, left_out(ax, score_distance.index, drawn))
     count = _MOST_LABELS if flagged.sum() <= _MOST_LABELS else _LABELS_AMONG_MANY
     rows = largest(np.where(flagged, remoteness, np.nan), count)
     call_out(ax, x, y, score_distance.index, rows)

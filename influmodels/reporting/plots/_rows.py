@@ -23,6 +23,7 @@ from influmodels.reporting.plots.canvas import (
     largest,
     left_out,
     numbers,
+    placeable,
     prepared,
     require_same_length,
     short,
@@ -53,10 +54,10 @@ def by_row(
         require_same_length(values=values, against=against)
         along, xlabel = ticks.of_variable(against), against.name
     x = along.x
-    drawn = np.isfinite(x) & np.isfinite(y)
+    ax = prepared(ax, xlabel, ylabel)
+    drawn = placeable(ax, x, y)
     size = np.where(drawn, np.abs(y), np.nan)
 
-    ax = prepared(ax, xlabel, ylabel)
     _zero_line(ax)
     entries: dict[str, Artist] = {}
     beyond, labelled = np.zeros_like(drawn), _USUAL_LABELS
@@ -74,7 +75,7 @@ def by_row(
     cloud(ax, x, y, drawn & ~beyond)
     cloud(ax, x, y, beyond, notable=True)
     along.set_ticks(ax)
-    add_legend(ax, entries, left_out(values.index, drawn))
+    add_legend(ax, entries, left_out(ax, values.index, drawn))
     call_out(ax, x, y, values.index, rows)
     return figure_of(ax)
 
@@ -90,13 +91,13 @@ def leverage_residual(
     """Residual against leverage. The rows of largest distance are ringed in proportion to it."""
     require_same_length(leverage=leverage, residual=residual, distance=distance)
     x, y = numbers(leverage), numbers(residual)
-    drawn = np.isfinite(x) & np.isfinite(y)
+    ax = prepared(ax, "leverage", ylabel)
+    drawn = placeable(ax, x, y)
     size = numbers(distance)
     size = np.where(drawn & np.isfinite(size), size, np.nan)
     ringed = largest(size, _USUAL_LABELS)
     extremes = [largest(np.where(drawn, np.abs(values), np.nan), 1) for values in (x, y)]
 
-    ax = prepared(ax, "leverage", ylabel)
     _zero_line(ax)
     cloud(ax, x, y, drawn)
     entries: dict[str, Artist] = {}
@@ -106,7 +107,7 @@ def leverage_residual(
             x[ringed], y[ringed], s=areas, facecolors="none", edgecolors=NOTABLE, zorder=2.5
         )
     ticks.number_ticks(ax, x)
-    add_legend(ax, entries, left_out(leverage.index, drawn))
+    add_legend(ax, entries, left_out(ax, leverage.index, drawn))
     call_out(ax, x, y, leverage.index, pd.unique(np.concatenate([ringed, *extremes])), gap=8)
     return figure_of(ax)
 
@@ -122,22 +123,22 @@ def curvature_directions(
             f"not {directions.shape[1]} and {len(curvatures)}."
         )
     x, y = numbers(directions).T
-    drawn = np.isfinite(x) & np.isfinite(y)
+    titles = [f"direction {k} (curvature {value:.4g})" for k, value in enumerate(curvatures, 1)]
+    ax = prepared(ax, titles[0], titles[1])
+    drawn = placeable(ax, x, y)
     # The leaders of each direction, so that one sharp direction does not take every label.
     leaders = [largest(np.where(drawn, np.abs(v), np.nan), _FEW_LABELS) for v in (x, y)]
     rows = pd.unique(np.concatenate(leaders))
     notable = np.zeros_like(drawn)
     notable[rows] = True
 
-    titles = [f"direction {k} (curvature {value:.4g})" for k, value in enumerate(curvatures, 1)]
-    ax = prepared(ax, titles[0], titles[1])
     _zero_line(ax)
     ax.axvline(0, color=GUIDE, linewidth=0.6, zorder=1)
     cloud(ax, x, y, drawn & ~notable)
     marks = cloud(ax, x, y, notable, notable=True)
     ticks.number_ticks(ax, x)
     add_legend(
-        ax, {f"leading rows for {short(target, 36)}": marks}, left_out(directions.index, drawn)
+        ax, {f"leading rows for {short(target, 36)}": marks}, left_out(ax, directions.index, drawn)
     )
     call_out(ax, x, y, directions.index, rows)
     return figure_of(ax)

@@ -18,6 +18,7 @@ from influmodels.reporting.plots.canvas import (
     cloud,
     figure_of,
     numbers,
+    placeable,
     prepared,
     short_but_distinct,
     size_in_points,
@@ -43,6 +44,7 @@ def pair_map(matrix: pd.DataFrame, *, label: str, signed: bool, ax: Axes | None 
     top = sizes.max() or 1.0
 
     ax = prepared(ax, "", "", height=5.2)
+    ax.set(xscale="linear", yscale="linear")  # its cells are at no numbers
     image = ax.imshow(
         np.ma.masked_invalid(values),
         cmap=colormaps["RdBu_r" if signed else "YlOrBr"].with_extremes(bad="#d4d4d4"),
@@ -84,13 +86,13 @@ def overturn_path(
     y = numbers(path)
     steps = np.arange(len(y))
     x = steps.astype(float)
-    drawn = np.isfinite(y)
+    ax = prepared(ax, "number removed", ylabel)
+    drawn = placeable(ax, x, y)
     last = drawn & (steps == len(y) - 1) & (steps > 0)
     # The last removal decides, so it gets its label first.
     removals = np.roll(steps[drawn & (steps > 0)], 1)
     labelled = removals if len(removals) <= _MOST_STEP_LABELS else removals[:4]
 
-    ax = prepared(ax, "number removed", ylabel)
     line = ax.axhline(threshold, **DASHED)
     ax.plot(x, y, color=BULK, linewidth=1.4, zorder=1.5)
     marked = (len(y) <= _MOST_STEP_MARKS) | np.isin(steps, [0, *labelled])

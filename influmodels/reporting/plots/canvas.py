@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import ScalarFormatter
 
 from influmodels._errors import InflumodelsError, counted
 from influmodels._types import Bools, Floats, Ints
@@ -34,12 +36,31 @@ def prepared(ax: Axes | None, xlabel: object, ylabel: object, height: float = 4.
         ax = pyplot.figure(figsize=(6.4, height), layout="constrained").add_subplot()
     elif not isinstance(ax, Axes):
         raise InflumodelsError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
+    elif ax.name != "rectilinear":
+        raise InflumodelsError(f"ax must be ordinary axes with an x and a y, not {ax.name} ones.")
     ax.set_xlabel(wrapped(xlabel, 52), **LITERAL)
     ax.set_ylabel(wrapped(ylabel, 36), **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     ax.margins(0.06, 0.08)
-    ax.ticklabel_format(scilimits=(-5, 7))  # a multiplier in the corner is easily missed
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_powerlimits((-5, 7))  # a multiplier in the corner is easily missed
     return ax
+
+
+def placeable(ax: Axes, x: Floats, y: Floats) -> Bools:
+    """The points that have a place on these axes, which may be logarithmic."""
+    found: Bools = np.isfinite(x) & np.isfinite(y)
+    for scale, values in ((ax.get_xscale(), x), (ax.get_yscale(), y)):
+        if scale in ("log", "logit"):
+            found &= (values > 0) & (values < (1 if scale == "logit" else np.inf))
+    return found
+
+
+def set_range(axis: Axis, low: float, high: float) -> None:
+    """Set the limits, but for one that a logarithmic axis cannot show."""
+    setter = axis.axes.set_xlim if axis is axis.axes.xaxis else axis.axes.set_ylim
+    setter(*axis.limit_range_for_scale(low, high))
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -92,7 +113,9 @@ def cloud(ax: Axes, x: Floats, y: Floats, shown: Bools, notable: bool = False) -
     crowded = np.count_nonzero(shown) > _CROWD
     x, y = x[shown], y[shown]
     if crowded:
-        kept = _thinned(x, y)
+        kept = _thinned(
+            ax.xaxis.get_transform().transform(x), ax.yaxis.get_transform().transform(y)
+        )
         x, y = x[kept], y[kept]
     return ax.scatter(
         x,
@@ -118,13 +141,14 @@ def _thinned(x: Floats, y: Floats) -> Ints:
     return np.union1d(owner[owner >= 0], [x.argmin(), x.argmax(), y.argmin(), y.argmax()])
 
 
-def left_out(labels: pd.Index, drawn: Bools) -> str:
+def left_out(ax: Axes, labels: pd.Index, drawn: Bools) -> str:
     """A note on the rows that have no place in the plot; they may matter most."""
     missing = np.flatnonzero(~drawn)
     if not len(missing):
         return ""
     names = short(tuple(labels[missing[:3]]), 18) + (", …" if len(missing) > 3 else "")
-    return f"not drawn, no finite value: {counted(len(missing), 'row')} ({names})"
+    cause = "no finite value" if ax.get_xscale() == ax.get_yscale() == "linear" else "off the scale"
+    return f"not drawn, {cause}: {counted(len(missing), 'row')} ({names})"
 
 
 def add_legend(ax: Axes, entries: Mapping[str, Artist], note: str = "") -> None:
@@ -153,8 +177,9 @@ def add_legend(ax: Axes, entries: Mapping[str, Artist], note: str = "") -> None:
     lines = -(-len(handles) // columns)
     points = (1.6 * lines + 1.0) * legend.get_texts()[0].get_fontproperties().get_size_in_points()
     share = min(points / size_in_points(ax)[1], 0.4)
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, low + (high - low) / (1 - share))
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array(ax.get_ylim()))
+    ax.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - share)])))
 
 
 def size_in_points(ax: Axes) -> Floats:

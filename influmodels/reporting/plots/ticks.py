@@ -63,6 +63,8 @@ def of_variable(values: pd.Series) -> Abscissa:
 
 def number_ticks(ax: Axes, x: Floats) -> None:
     """Few enough ticks for long numbers, and whole ones for whole numbers."""
+    if ax.get_xscale() != "linear":
+        return
     x = x[np.isfinite(x)]
     whole = bool(np.all(x == np.round(x)))
     long = len(x) > 0 and not 0.1 < np.abs(x).max() < 1e4

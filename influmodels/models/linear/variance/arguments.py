@@ -45,34 +45,55 @@ def given_components(spec: Any, sample: Sample, of_responses: bool) -> list[tupl
     return found
 
 
-def random_intercepts(spec: Any, sample: Sample) -> list[tuple[str, Grouping]]:
-    """From a column, an array or a list of them. 'a:b' has a group for each pair of labels."""
+def labelled_rows(by: Any, random: Any, sample: Sample) -> Ints:
+    """The rows of the fit that have every label that `by` and `random` read."""
+    specs = [] if random is None else _listed(random, sample)
+    columns = [column for spec in specs for column in _crossed(spec, sample)]
+    missing = np.zeros(len(sample.rows), dtype=bool)
+    for column in columns if by is None else [*columns, sample.column(by, "by")]:
+        missing |= column.isna().to_numpy()
+    if missing.all():
+        raise InflumodelsError("Every row lacks a label in by or random.")
+    return np.flatnonzero(~missing)
+
+
+def _listed(spec: Any, sample: Sample) -> list[Any]:
     several = isinstance(spec, list | tuple) and not (
         len(spec) in (len(sample.source), len(sample.rows)) and np.ndim(spec[0]) == 0
     )
+    return list(spec) if several else [spec]
+
+
+def _crossed(spec: Any, sample: Sample) -> list[pd.Series]:
+    joint = isinstance(spec, str) and spec not in map(str, sample.source.columns)
+    columns = [piece.strip() for piece in spec.split(":")] if joint else [spec]
+    return [sample.column(column, "random") for column in columns]
+
+
+def random_intercepts(spec: Any, sample: Sample, keep: Ints) -> list[tuple[str, Grouping]]:
+    """From a column, an array or a list of them. 'a:b' has a group for each pair of labels."""
+    specs = _listed(spec, sample)
     found: list[tuple[str, Grouping]] = []
-    for one in spec if several else [spec]:
-        joint = isinstance(one, str) and one not in map(str, sample.source.columns)
-        columns = [piece.strip() for piece in one.split(":")] if joint else [one]
-        codes = np.zeros(len(sample.rows), np.intp)
-        for column in columns:
-            own, labels = group_codes(sample.column(column, "random"), "random")
+    for one in specs:
+        codes = np.zeros(len(keep), np.intp)
+        for column in _crossed(one, sample):
+            own, labels = group_codes(column.iloc[keep], "random")
             codes = pd.factorize(codes * len(labels) + own)[0]
-        unnamed = f"group{len(found) + 1}" if several and len(spec) > 1 else "group"
+        unnamed = f"group{len(found) + 1}" if len(specs) > 1 else "group"
         name = one if isinstance(one, str) else getattr(one, "name", None)
         found.append((unnamed if name is None else str(name), Grouping(codes)))
     return found
 
 
 def error_components(
-    by: Any, sample: Sample, noise: RowNoise, scale: float
+    by: Any, sample: Sample, keep: Ints, noise: RowNoise, scale: float
 ) -> list[tuple[str, Floats]]:
     """The model's own covariance: whole, or cut into the levels of `by`."""
-    n = len(sample.rows)
+    n = len(keep)
     codes: Ints = np.zeros(n, np.intp)
     names = [RESIDUAL]
     if by is not None:
-        codes, levels = group_codes(sample.column(by, "by"), "by")
+        codes, levels = group_codes(sample.column(by, "by").iloc[keep], "by")
         names = [point_name(level) for level in levels]
     if len(names) > 1000:
         raise InflumodelsError(
@@ -93,8 +114,8 @@ def error_components(
     linked = (codes[:, None] != codes) & (np.abs(own) > 1e-12 * np.outer(spread, spread))
     if linked.any():
         raise InflumodelsError(
-            f"The rows {listing(sample.labels[np.argwhere(linked)[0]])} are correlated but lie in "
-            "different levels of by, so their covariance belongs to neither. "
+            f"The rows {listing(sample.labels[keep[np.argwhere(linked)[0]]])} are correlated but "
+            "lie in different levels of by, so their covariance belongs to neither. "
             "Give the matrices as components."
         )
     return [(name, own * np.outer(codes == j, codes == j)) for j, name in enumerate(names)]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from influmodels._errors import InflumodelsError, listing, warn
-from influmodels._types import Bools, Floats
+from influmodels._types import Bools, Floats, Ints
+from influmodels.data.sample import Sample
 from influmodels.models.linear.fitted import FittedLinear
 from influmodels.models.linear.variance import arguments
 from influmodels.models.linear.variance.maths import minque
@@ -53,9 +54,15 @@ class EstimatedVariances:
 def estimate_components(
     fitted: FittedLinear, components: Any, by: Any, random: Any, prior: Any, iterate: bool
 ) -> EstimatedVariances:
+    sample = fitted.sample
+    keep = arguments.labelled_rows(by, random, sample)
+    if unlabelled := len(sample.rows) - len(keep):
+        fitted = fitted.refit(keep)
+        counted = replace(fitted.sample, n_missing=sample.n_missing + unlabelled)
+        fitted = replace(fitted, sample=counted)
     if fitted.fit.redundancy < 1:
         raise InflumodelsError("The fit has no redundancy, so no variance can be estimated.")
-    names, model = _pose(fitted, components, by, random)
+    names, model = _pose(fitted, sample, keep, components, by, random)
     assumed = _assumed(model, names, prior)
     neutral = minque.point_at(model, model.neutral)
     if neutral is None or prior is not None or not iterate:
@@ -89,10 +96,13 @@ def estimate_components(
 
 
 def _pose(
-    fitted: FittedLinear, components: Any, by: Any, random: Any
+    fitted: FittedLinear, sample: Sample, keep: Ints, components: Any, by: Any, random: Any
 ) -> tuple[list[str], CovarianceStructure]:
-    fit, sample, several = fitted.fit, fitted.sample, fitted.multivariate
+    """The arguments are over the rows of `sample`, of which `fitted` has those in `keep`."""
+    fit, several = fitted.fit, fitted.multivariate
     given = [] if components is None else arguments.given_components(components, sample, several)
+    if len(keep) < len(sample.rows) and not several:
+        given = [(name, term[np.ix_(*[keep] * term.ndim)]) for name, term in given]
     named: list[tuple[str, Component]] = list(given)
     if not given or by is not None or random is not None:
         if several and given:
@@ -106,10 +116,10 @@ def _pose(
                 "(responses × responses), or fit with a response_cov to use by= or random=."
             )
         if random is not None:
-            named += arguments.random_intercepts(random, sample)
+            named += arguments.random_intercepts(random, sample, keep)
         if by is not None or arguments.RESIDUAL not in dict(given):
             scale = fit.problem.scale or 1.0
-            named += arguments.error_components(by, sample, fit.problem.noise, scale)
+            named += arguments.error_components(by, sample, keep, fit.problem.noise, scale)
     names = [name for name, _ in named]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InflumodelsError(f"More than one component is named {listing(repeated)}.")

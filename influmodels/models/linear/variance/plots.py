@@ -19,6 +19,7 @@ from influmodels.reporting.plots.canvas import (
     add_legend,
     figure_of,
     prepared,
+    set_range,
     short,
 )
 
@@ -73,7 +74,8 @@ def insensitivity_region(
     }
     for line in (ax.axvline, ax.axhline):
         line(0, color=GUIDE, linewidth=0.6, zorder=0.5)
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    set_range(ax.xaxis, low[0], high[0])
+    set_range(ax.yaxis, low[1], high[1])
     ticks.number_ticks(ax, np.array([low[0], high[0]]))
     add_legend(ax, entries)
     return figure_of(ax)
@@ -96,6 +98,7 @@ def insensitivity_interval(
     end = upper if np.isfinite(upper) else seen.max() + 2 * margin
 
     ax = prepared(ax, _variance_of(name), "", height=2.8)
+    ax.set_yscale("linear")  # it holds two names
     ax.plot([lower, end], [1, 1], color=BULK, linewidth=10, alpha=0.4, solid_capstyle="butt")
     entries: dict[str, Artist] = {"assumed": ax.axvline(assumed, **DASHED)}
     entries["estimate"] = ax.scatter(estimate, 0, color=NOTABLE, marker="D", s=30, zorder=3)
@@ -104,7 +107,8 @@ def insensitivity_interval(
     ax.plot(estimate + half_width * np.array([-1, 1]), [0, 0], color=NOTABLE, marker="|", ms=10)
     ax.set_yticks([0, 1], ["confidence\ninterval", "insensitivity\nregion"])
     ax.tick_params(axis="y", length=0)
-    ax.set(xlim=(seen.min() - margin, max(end, seen.max()) + margin), ylim=(-0.7, 1.5))
+    set_range(ax.xaxis, seen.min() - margin, max(end, seen.max()) + margin)
+    ax.set_ylim(-0.7, 1.5)
     ticks.number_ticks(ax, np.array(ax.get_xlim()))
     add_legend(ax, entries)
     return figure_of(ax)

@@ -70,7 +70,7 @@ class VarianceComponents(Summarised):
             f"({listing(self._names)}), taken as known, so tests are optimistic with few "
             "groups."
         )
-        estimator = linear_estimator(fit_linear(problem))
+        estimator = linear_estimator(fit_linear(problem, partial=source.fit.null is not None))
         fitted = replace(source, problem=problem, notes=(note,), estimator=estimator, asked_t=None)
         return fitted.checked().results()
 
