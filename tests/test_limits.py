@@ -4,7 +4,12 @@ import json
 import subprocess
 import sys
 
+import psutil
 import pytest
+from cases import DATA
+
+import influmodels as im
+from influmodels._limits import cgroup_room, require_memory
 
 SCRIPT = """
 import json, resource
@@ -68,6 +73,41 @@ def test_under_a_cap_of_one_gigabyte():
     assert answers["diagonal covariance"] == 1_000_000
     assert answers["wide deletion"] == 5
     assert answers["curvature"] == [1_000_000, 2]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts all of it as data")
+def test_a_limit_on_the_data_segment_is_seen(monkeypatch):
+    import resource
+
+    caps = {resource.RLIMIT_DATA: psutil.Process().memory_info().data + 10**8}
+    monkeypatch.setattr(
+        resource, "getrlimit", lambda kind: [caps.get(kind, resource.RLIM_INFINITY)]
+    )
+    with pytest.raises(im.InflumodelsError, match=r"200 MB of memory, and (9.|10.) MB"):
+        require_memory(2e8, "This", "")
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "limit", "held", "unlimited"),
+    [
+        ("0::", "", "memory.max", "anon", "max"),
+        ("5:cpu:/other\n4:memory:", "memory", "memory.limit_in_bytes", "total_rss", str(2**63)),
+    ],
+)
+def test_the_limit_of_a_parent_cgroup_is_seen(tmp_path, line, folder, limit, held, unlimited):
+    job = tmp_path / folder / "slurm" / "job_7"
+    (job / "step_0").mkdir(parents=True)
+    (job / "step_0" / limit).write_text(f"{unlimited}\n")
+    (job / limit).write_text("1000\n")
+    (tmp_path / "own").write_text(f"{line}/slurm/job_7/step_0\n")
+    assert min(cgroup_room(tmp_path / "own", tmp_path, 100)) == 900
+    (job / "memory.stat").write_text(f"file 600\n{held} 300\n")
+    assert min(cgroup_room(tmp_path / "own", tmp_path, 100)) == 700
+
+
+def test_a_simulation_has_a_limit():
+    with pytest.raises(im.InflumodelsError, match="at most 1,000,000"):
+        im.gls("y ~ a", DATA).fit().influence().limit(draws=10**11)
 
 
 def test_importing_loads_nothing_heavy():

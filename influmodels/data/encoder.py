@@ -189,6 +189,7 @@ class Encoder:
         if not isinstance(column, pd.Series):
             return column
         name, is_term = self.formula.name(key), key in self.formula.factors
+        declared = not is_term or isinstance(column.dtype, pd.CategoricalDtype)
         if self.formula.one_sided and is_term:
             column = numeric(column, name)
         elif is_term or not (key in self.formula.labels or self._identifies(key, column)):
@@ -196,7 +197,7 @@ class Encoder:
         if is_term and is_dates(column):
             raise refuse_dates(name)
         if is_term or key in self.formula.declared:
-            warn_of_doubtful_levels(column, name, declared=not is_term)
+            warn_of_doubtful_levels(column, name, declared=declared)
         if column.dtype.kind == "f" and (infinite := np.isinf(column.to_numpy())).any():
             row = column.index[np.argmax(infinite)]
             raise InflumodelsError(f"Column {name!r} is infinite in row {show(row)}.")

@@ -23,7 +23,7 @@ _GENOTYPE = re.compile(r"(?:([a-z])\1)+")
 
 
 def warn_of_doubtful_levels(column: pd.Series, name: str, *, declared: bool) -> None:
-    """`declared` says that the formula itself asks for labels, as C(g) does."""
+    """`declared` says that labels were asked for, by C(g) or by a categorical column."""
     if column.dtype.kind != "O":
         return
     # A level that has a code is a value label, which its author chose.

@@ -18,4 +18,8 @@ def read_parquet(data: bytes, options: Options) -> pd.DataFrame:
     for field in table.schema:
         if arrow.types.is_decimal(field.type) and field.name in frame:
             frame[field.name] = frame[field.name].astype(float)
+        elif field.type == arrow.int64() and field.name in frame:
+            gappy = frame[field.name].dtype == float
+            if gappy and frame[field.name].abs().max() >= 2**53:  # floats would merge identifiers
+                frame[field.name] = pd.array(table[field.name].to_pylist(), dtype="Int64")
     return finished(frame, options)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._errors import InflumodelsError, listing, suggestion
+from influmodels._errors import GLOBAL_SETTINGS, InflumodelsError, listing, suggestion
 from influmodels.files.options import Options
 from influmodels.files.typed import finished, library
 
@@ -29,7 +29,7 @@ def read_r(data: bytes, options: Options) -> pd.DataFrame:
     classes = ("data.frame", "Date", "POSIXct", "difftime", "integer64", "haven_labelled")
     constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, **dict.fromkeys(classes, _Tagged)}
     try:
-        with warnings.catch_warnings():
+        with GLOBAL_SETTINGS, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # It remarks on each class that it passes over.
             saved = rdata.conversion.convert(
                 rdata.parser.parse_data(data),

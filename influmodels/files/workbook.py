@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from influmodels._errors import InflumodelsError, InflumodelsWarning
+from influmodels._errors import GLOBAL_SETTINGS, InflumodelsError, InflumodelsWarning
 from influmodels.files.columns import ColumnTyper
 from influmodels.files.header import column_names, find_header
 from influmodels.files.omissions import Omissions
@@ -45,7 +45,7 @@ def read_workbook(data: bytes, options: Options) -> pd.DataFrame:
 
 def _sheet(data: bytes, options: Options) -> Sheet:
     try:
-        with warnings.catch_warnings():
+        with GLOBAL_SETTINGS, warnings.catch_warnings():
             # openpyxl remarks on styles and extensions that it would lose on saving.
             warnings.filterwarnings("ignore", module="openpyxl")
             if data.startswith(XLS_MAGIC):

@@ -55,9 +55,9 @@ def test_a_series_goes_by_position_where_the_data_have_no_labels(model, use):
 
 def test_sd_variables_dictionaries_and_other_lengths():
     w = SORTED.w
-    expected = im.tls("y ~ x + w", SORTED, sd={"y": "w"}).fit().params
+    expected = im.tls("y ~ x + w", SORTED, sd={"y": "w"}, exact="w").fit().params
     with pytest.warns(im.InflumodelsWarning, match="goes by position"):
-        assert_allclose(im.tls("y ~ x + w", COLUMNS, sd={"y": w}).fit().params, expected)
+        assert_allclose(im.tls("y ~ x + w", COLUMNS, sd={"y": w}, exact="w").fit().params, expected)
     by_key = im.gls("y ~ x", COLUMNS, weights=w.to_dict()).fit().params
     assert_allclose(by_key, im.gls("y ~ x", COLUMNS, weights=w.sort_index()).fit().params)
     labelled = im.gls("y ~ x", dict(SORTED.items()), weights=w.sort_index()).fit().params
@@ -120,6 +120,11 @@ def test_large_identifiers_stay_apart(data):
     assert_allclose(ours, theirs)
 
 
+def test_large_identifiers_in_a_parquet_file(tmp_path):
+    pl.DataFrame({"o": IDS, "y": Y}).write_parquet(tmp_path / "ids.parquet")
+    assert im.read_table(tmp_path / "ids.parquet").o[:7].tolist() == IDS[:7]
+
+
 def test_a_large_identifier_is_compared_exactly():
     model = im.gls(f"y ~ I(o == {IDS[0]})", {"o": IDS, "y": Y})
     assert model.exog[:, 1].tolist() == [1, 0, 0, 1, 0, 0, 1]
@@ -136,9 +141,9 @@ def test_a_lazy_frame_is_named_with_what_to_do():
 def test_minque_drops_and_counts_a_row_without_a_label(argument):
     data = SORTED.assign(g=SORTED.g.mask(SORTED.index == 8))
     res, rest = (im.gls("y ~ x", d).fit() for d in (data, data.drop(8)))
-    expected = rest.minque(**{argument: "g"}, iterate=True)
+    expected = rest.minque(**{argument: "g"}, iterate=argument == "random")
     for labels in ("g", data.g.to_numpy(), data.g.drop(3).tolist()):
-        found = res.minque(**{argument: labels}, iterate=True)
+        found = res.minque(**{argument: labels}, iterate=argument == "random")
         assert_allclose(found.params, expected.params)
     assert_allclose(found.results.params, expected.results.params)
     assert ("Dropped as missing", 2) in found.summary().facts

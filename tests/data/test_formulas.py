@@ -234,3 +234,9 @@ DAYS = pd.date_range("2020-01-01", periods=8)
 def test_bad_input_is_named(formula, columns, options, message):
     with pytest.raises(im.InflumodelsError, match=message):
         params(formula, DATA.assign(**columns), **options)
+
+
+def test_text_made_in_the_formula_can_be_predicted():
+    """patsy 1.0.1 fails here on pandas 3."""
+    res = im.gls("y ~ C(h.astype(str))", DATA.assign(h=DATA.x % 2)).fit()
+    assert_allclose(res.predict({"h": [0]}), DATA.y[DATA.x % 2 == 0].mean())

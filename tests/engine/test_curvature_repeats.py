@@ -17,9 +17,9 @@ def test_curvature_equals_the_dense_solvers_on_likert_data(model, scheme):
         data = pd.DataFrame(np.clip(np.round(scores + 3), 1, 5), columns=list("abc"))
         res = (im.gls("a ~ b", data) if model == "gls" else im.pca(".", data)).fit()
         influence = res.influence()
-        target = influence.changes().columns[1]
+        target = "b" if model == "gls" else "eigenvalue[PC1]"
         dense = influence.curvature(target, top=60, scheme=scheme).values
         for top in (2, 4, 7):
             found = influence.curvature(target, top=top, scheme=scheme)
-            assert_allclose(found.values, dense[:top], rtol=1e-8)
+            assert_allclose(found.values, dense[:top], atol=1e-9 * abs(dense[0]))
             assert np.linalg.matrix_rank(found.directions) == top

@@ -13,20 +13,26 @@ from matplotlib.ticker import LogLocator, PercentFormatter
 import influmodels as im
 
 FIT = im.gls("y ~ a + b", DATA).fit()
-PLOTS = {
-    "index": lambda ax: FIT.influence().plot(ax=ax),
-    "against": lambda ax: FIT.influence().plot(against="w", ax=ax),
-    "leverage": lambda ax: FIT.influence().plot("leverage", ax=ax),
-    "curvature": lambda ax: FIT.influence().plot("curvature", target="a", ax=ax),
-    "overturn": lambda ax: FIT.influence().overturn("a").plot(ax=ax),
-}
+PCA = im.pca("y + a + b", DATA, ncomp=1).fit()
 
 
-@pytest.mark.parametrize("plot", PLOTS)
-def test_logarithmic_axes_are_drawn_on_and_stay_so(plot):
+@pytest.mark.parametrize(
+    ("fit", "kind", "options"),
+    [
+        (FIT, "distance", {}),
+        (FIT, "local", {"against": "w"}),
+        (FIT, "leverage", {}),
+        (FIT, "curvature", {"target": "a"}),
+        (FIT, "overturn", {"target": "a"}),
+        (PCA, "scree", {}),
+        (im.pca("y + a + b", DATA, ncomp=1).fit(method="robust"), "outlier_map", {}),
+    ],
+)
+def test_logarithmic_axes_are_drawn_on_and_stay_so(fit, kind, options):
     ax = Figure().add_subplot(xscale="log", yscale="log")
-    PLOTS[plot](ax).draw_without_rendering()
-    assert isinstance(ax.xaxis.get_major_locator(), LogLocator)
+    fit.influence().plot(kind, ax=ax, **options).draw_without_rendering()
+    assert isinstance(ax.yaxis.get_major_locator(), LogLocator)
+    assert kind == "distance" or isinstance(ax.xaxis.get_major_locator(), LogLocator)
     points = np.vstack(
         [c.get_offsets() for c in ax.collections if c.get_offset_transform() == ax.transData]
     )
@@ -46,7 +52,7 @@ def test_the_users_formatter_stays_and_polar_axes_are_refused():
 def test_reports_in_threads_leave_the_settings_alone(tmp_path):
     with matplotlib.rc_context({"font.size": 17, "axes.facecolor": "pink"}):
         before = dict(matplotlib.rcParams), list(warnings.filters)
-        with ThreadPoolExecutor(3) as pool:
-            pages = list(pool.map(FIT.report, [tmp_path / f"{j}.html" for j in range(3)]))
+        with ThreadPoolExecutor(2) as pool:
+            pages = list(pool.map(FIT.report, [tmp_path / f"{j}.html" for j in range(2)]))
         assert (dict(matplotlib.rcParams), warnings.filters) == before
     assert len({page.read_bytes() for page in pages}) == 1

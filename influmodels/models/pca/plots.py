@@ -21,6 +21,7 @@ from influmodels.reporting.plots.canvas import (
     placeable,
     prepared,
     require_same_length,
+    rule,
     set_range,
 )
 
@@ -33,7 +34,7 @@ def scree(eigenvalues: pd.Series, *, kept: int, ax: Axes | None = None) -> Figur
     y = numbers(eigenvalues)
     x = np.arange(1.0, len(y) + 1)
     ax = prepared(ax, "component", "eigenvalue")
-    ax.axhline(0, color=GUIDE, linewidth=0.6, zorder=1)
+    rule(ax, 0)
     ax.plot(x, y, color=GUIDE, linewidth=1, zorder=1)
     entries: dict[str, Artist] = {}
     area = 36 if len(y) <= 40 else 10
@@ -74,8 +75,9 @@ def outlier_map(
     drawn = placeable(ax, x, y)
     flagged = drawn & outliers.to_numpy(dtype=bool, na_value=False)
 
-    ax.update_datalim([(0, 0)])
     cloud(ax, x, y, drawn & ~flagged)
+    if ax.get_xscale() == ax.get_yscale() == "linear":
+        ax.update_datalim([(0, 0)])
     entries: dict[str, Artist] = {}
     if flagged.any():
         entries[f"outliers ({flagged.sum():,})"] = cloud(ax, x, y, flagged, notable=True)

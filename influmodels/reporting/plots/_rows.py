@@ -15,7 +15,6 @@ from influmodels.reporting.plots.callouts import call_out
 from influmodels.reporting.plots.canvas import (
     BULK,
     DASHED,
-    GUIDE,
     NOTABLE,
     add_legend,
     cloud,
@@ -26,6 +25,7 @@ from influmodels.reporting.plots.canvas import (
     placeable,
     prepared,
     require_same_length,
+    rule,
     short,
 )
 
@@ -58,15 +58,15 @@ def by_row(
     drawn = placeable(ax, x, y)
     size = np.where(drawn, np.abs(y), np.nan)
 
-    _zero_line(ax)
+    rule(ax, 0)
     entries: dict[str, Artist] = {}
     beyond, labelled = np.zeros_like(drawn), _USUAL_LABELS
     if limit is not None and np.isfinite(limit):
         beyond = size > limit
         labelled = int(np.clip(beyond.sum(), _USUAL_LABELS, _MOST_LABELS))
-        entries[limit_label or "limit"] = ax.axhline(limit, zorder=2.5, **DASHED)
+        entries[limit_label or "limit"] = rule(ax, limit, zorder=2.5, **DASHED)
         if np.any(y < 0):
-            ax.axhline(-limit, zorder=2.5, **DASHED)
+            rule(ax, -limit, zorder=2.5, **DASHED)
     if against is None and len(y) <= _MOST_STEMS:
         ax.vlines(x[drawn], 0, y[drawn], color=BULK, linewidth=0.8, alpha=0.5, zorder=1)
     if against is not None and along.names is None and drawn.sum() >= _FEWEST_FOR_TREND:
@@ -98,7 +98,7 @@ def leverage_residual(
     ringed = largest(size, _USUAL_LABELS)
     extremes = [largest(np.where(drawn, np.abs(values), np.nan), 1) for values in (x, y)]
 
-    _zero_line(ax)
+    rule(ax, 0)
     cloud(ax, x, y, drawn)
     entries: dict[str, Artist] = {}
     if len(ringed):
@@ -132,8 +132,8 @@ def curvature_directions(
     notable = np.zeros_like(drawn)
     notable[rows] = True
 
-    _zero_line(ax)
-    ax.axvline(0, color=GUIDE, linewidth=0.6, zorder=1)
+    rule(ax, 0)
+    rule(ax, 0, upright=True)
     cloud(ax, x, y, drawn & ~notable)
     marks = cloud(ax, x, y, notable, notable=True)
     ticks.number_ticks(ax, x)
@@ -142,10 +142,6 @@ def curvature_directions(
     )
     call_out(ax, x, y, directions.index, rows)
     return figure_of(ax)
-
-
-def _zero_line(ax: Axes) -> None:
-    ax.axhline(0, color=GUIDE, linewidth=0.6, zorder=1)
 
 
 def _trend(ax: Axes, x: Floats, y: Floats) -> Artist:

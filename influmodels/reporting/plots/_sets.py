@@ -20,6 +20,7 @@ from influmodels.reporting.plots.canvas import (
     numbers,
     placeable,
     prepared,
+    rule,
     short_but_distinct,
     size_in_points,
     wrapped,
@@ -93,7 +94,7 @@ def overturn_path(
     removals = np.roll(steps[drawn & (steps > 0)], 1)
     labelled = removals if len(removals) <= _MOST_STEP_LABELS else removals[:4]
 
-    line = ax.axhline(threshold, **DASHED)
+    line = rule(ax, threshold, **DASHED)
     ax.plot(x, y, color=BULK, linewidth=1.4, zorder=1.5)
     marked = (len(y) <= _MOST_STEP_MARKS) | np.isin(steps, [0, *labelled])
     cloud(ax, x, y, drawn & marked & ~last)

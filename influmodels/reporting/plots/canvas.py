@@ -63,6 +63,14 @@ def set_range(axis: Axis, low: float, high: float) -> None:
     setter(*axis.limit_range_for_scale(low, high))
 
 
+def rule(ax: Axes, value: float, *, upright: bool = False, **style: Any) -> Line2D:
+    """A line across the axes, by default a faint one. A logarithmic axis has none at zero."""
+    style = style or {"color": GUIDE, "linewidth": 0.6, "zorder": 1}
+    if value <= 0 and (ax.get_xscale() if upright else ax.get_yscale()) in ("log", "logit"):
+        return Line2D([], [], **style)
+    return (ax.axvline if upright else ax.axhline)(value, **style)
+
+
 def figure_of(ax: Axes) -> Figure:
     """The whole figure, also where the axes lie in a subfigure."""
     return ax.figure.figure
