@@ -43,7 +43,9 @@ def reported_by(fit: Any, sample: Sample) -> Reported:
     mapping = np.kron(np.eye(len(sample.y_names)), sample.aliasing.to_kept())
     variances = ((mapping @ np.asarray(fit.cov_params())) * mapping).sum(axis=1)
     params = mapping @ np.asarray(fit.params).ravel(order="F")
-    return Reported("statsmodels", params, np.sqrt(np.abs(variances)), fit.df_resid)
+    cause = "its small-sample correction may count the columns that have no coefficient"
+    errors = np.sqrt(np.abs(variances))
+    return Reported("statsmodels", params, errors, fit.df_resid, error_cause=cause)
 
 
 def groups_for(fit: Any, groups: Any) -> Any:

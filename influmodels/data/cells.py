@@ -106,8 +106,8 @@ def find_aliasing(
     order = sorted(left_out)
     cause = "; ".join(islice(dict.fromkeys(causes), 3))
     note = (
-        f"In these data {cause}. So {listing([names[j] for j in order], 4)} cannot be estimated "
-        "and is left out, as in R; the related coefficients depend on that choice."
+        f"In these data {cause}. So, as in R, there is no coefficient for "
+        f"{listing([names[j] for j in order], 4)}; the related ones depend on that choice."
     )
     null = np.column_stack([left_out[j] for j in order])
     return Aliasing(np.delete(np.arange(len(names)), order), null, terms, note)

@@ -131,6 +131,8 @@ class Formula:
             hint = " Put each comparison in brackets, as in I((x > 0) & (z < 1))."
         elif re.search(r"\(\s*1\s*\|", self.text):
             return _BAR
+        elif re.search(r"\w\(.*(%in%|!(?!=)|&&|\d:\d)", self.text) and "evaluating" not in reason:
+            hint = " Inside a function the code is Python's: g.isin([4, 6]), ~, &, range(1, 4)."
         elif isinstance(error, SyntaxError):
             bar = syntax.has_sign(self.text, "|")
             hint = f" {_BAR}" if bar else " A column name with spaces or signs goes in backquotes."

@@ -4,6 +4,7 @@ import builtins
 import inspect
 from collections import ChainMap
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from influmodels._errors import InflumodelsError, suggestion
 from influmodels.data import bases, r_functions
 
 ELEMENTWISE = {
-    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "expm1")},
+    **{name: getattr(np, name) for name in ("log2", "log10", "log1p", "exp", "expm1")},
     **{name: getattr(np, name) for name in ("sqrt", "floor", "sign")},
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2")},
@@ -23,7 +24,7 @@ ELEMENTWISE = {
     "pmin": np.minimum,
     "pmax": np.maximum,
     "is_na": pd.isna,
-    **{name: getattr(r_functions, name) for name in ("ifelse", "offset", "as_character")},
+    **{name: getattr(r_functions, name) for name in ("log", "ifelse", "offset", "as_character")},
 }
 _FUNCTIONS: dict[str, Any] = {
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
@@ -31,6 +32,9 @@ _FUNCTIONS: dict[str, Any] = {
     **{name: getattr(bases, name) for name in ("poly", "bs", "ns")},
     **{name: getattr(r_functions, name) for name in ("factor", "relevel", "as_numeric")},
     "as_factor": r_functions.factor,
+    "mean": partial(r_functions.statistic, "mean"),
+    "median": partial(r_functions.statistic, "median"),
+    "sd": partial(r_functions.statistic, "std"),
     "c": r_functions.combine,
 }
 _VALUES: dict[str, Any] = {

@@ -126,6 +126,15 @@ def offset(values: Any) -> pd.Series:
     return numeric(_series(values), "offset()")
 
 
+def log(x: Any, base: Any = None) -> Any:
+    return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
+def statistic(method: str, x: Any, na_rm: bool = True) -> Any:
+    """R's mean, median or sd. Gaps never count, since their rows are dropped."""
+    return numeric(_series(x), f"The variable of {method}()").agg(method)
+
+
 def combine(*values: Any) -> list[Any]:
     """R's c()."""
     return [item for value in values for item in (value if np.ndim(value) else [value])]

@@ -22,7 +22,7 @@ _ENCODERS = {
     *("center", "standardize", "scale", "bs", "cr", "cc", "te", "ns", "poly"),
 }
 _CELL_BY_CELL = {*ELEMENTWISE, "I", "abs", "c"}
-_SUMMARIES = {"mean", "median", "std", "var", "sum", "min", "max", "quantile"}
+_SUMMARIES = {"mean", "median", "std", "sd", "var", "sum", "min", "max", "quantile"}
 _NEIGHBOURLY = ast.Subscript | ast.MatMult | ast.comprehension | ast.Lambda | ast.List
 
 

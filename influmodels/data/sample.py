@@ -1,6 +1,5 @@
 """The checked arrays and labels that a model is fitted to."""
 
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._checks import choice, magnitude
-from influmodels._errors import InflumodelsError, counted, listing, show, warn
+from influmodels._checks import choice
+from influmodels._errors import InflumodelsError, counted, listing, warn
 from influmodels._types import Bools, Floats, Ints
+from influmodels.data import arrays
 from influmodels.data.cells import Aliasing, Levels, find_aliasing
 from influmodels.data.columns import as_frame, numeric
 from influmodels.data.encoder import Encoder, Term
@@ -71,8 +71,8 @@ class Sample:
             design = self._determined(self.encoder.encode(frame), frame.index)
         else:
             frame = self._new_columns(new)
-            design = _to_matrix(frame, self.x_names)
-        _refuse_infinite(design, self.x_names, frame.index)
+            design = arrays.to_matrix(frame, self.x_names)
+        arrays.refuse_infinite(design, self.x_names, frame.index)
         return design, frame.index
 
     def offset_at(self, new: Any = None) -> Floats:
@@ -83,7 +83,7 @@ class Sample:
             return self.offset[:, None]
         frame = self._new_variables(new)
         offset = self.encoder.encode(frame, offsets=True).sum(axis=1, keepdims=True)
-        _refuse_infinite(offset, ["offset"], frame.index)
+        arrays.refuse_infinite(offset, ["offset"], frame.index)
         return np.asarray(offset)
 
     def without_aliased(self, levels: Levels, constraints: Any = None) -> "Sample":
@@ -123,7 +123,7 @@ class Sample:
         return as_frame(new, "The new data")
 
     def _new_columns(self, new: Any) -> pd.DataFrame:
-        frame = _table(new, "The new data")
+        frame = arrays.as_table(new, "The new data")
         if np.ndim(new) == 1 and len(self.x_names) > 1:
             frame = frame.T
         if not isinstance(frame.columns, pd.RangeIndex):
@@ -171,7 +171,11 @@ def from_formula(
         encoder = Encoder(parsed, columns, rows.labels)
         x, (y, y_names), x_names = encoder.design(), encoder.responses(), encoder.column_names()
         offsets, offset_names = encoder.offsets(), [parsed.name(code) for code in parsed.offsets]
-        gaps = {**_gaps(y, y_names), **_gaps(x, x_names), **_gaps(offsets, offset_names)}
+        gaps = {
+            **arrays.gaps_in(y, y_names),
+            **arrays.gaps_in(x, x_names),
+            **arrays.gaps_in(offsets, offset_names),
+        }
         if not gaps:
             break
         name, where = next(iter(gaps.items()))
@@ -182,7 +186,7 @@ def from_formula(
                 f"{name!r} is undefined in row {listing(rows.labels[where])}: left out as missing."
             )
     sample = rows.sample(x, y, x_names, y_names, encoder.terms(), encoder)
-    _check_columns(offsets, offset_names, sample.labels)
+    arrays.check_columns(offsets, offset_names, sample.labels)
     sample = replace(sample, offset=offsets.sum(axis=1)) if offset_names else sample
     return sample.without_aliased(encoder.levels, constraints)
 
@@ -192,8 +196,8 @@ def from_arrays(endog: Any, exog: Any, weights: Any, subset: Any, missing: str) 
     if isinstance(exog, Sample):  # from an adapter, or from a model's own `from_formula`
         return exog
     argument = "data" if endog is None else "exog"
-    design = _table(exog, argument)
-    response = design.iloc[:, :0] if endog is None else _table(endog, "endog")
+    design = arrays.as_table(exog, argument)
+    response = design.iloc[:, :0] if endog is None else arrays.as_table(endog, "endog")
     if len(response) != len(design):
         raise InflumodelsError(f"endog has {len(response):,} rows but exog has {len(design):,}.")
     tables = [design] if endog is None else [response, design]
@@ -202,15 +206,15 @@ def from_arrays(endog: Any, exog: Any, weights: Any, subset: Any, missing: str) 
         raise InflumodelsError("endog and exog have different row labels. Align them first.")
     labels = indexes[0] if indexes else design.index
     design, response = design.set_axis(labels), response.set_axis(labels)
-    x_names, y_names = _names(design, "x"), _names(response, "y")
-    x, y = _to_matrix(design, x_names), _to_matrix(response, y_names)
+    x_names, y_names = arrays.column_names(design, "x"), arrays.column_names(response, "y")
+    x, y = arrays.to_matrix(design, x_names), arrays.to_matrix(response, y_names)
     if isinstance(design.columns, pd.RangeIndex) and endog is not None:
-        x_names = _name_constant(x)
+        x_names = arrays.name_constant(x)
     named = [frame for frame in (response, design) if not isinstance(frame.columns, pd.RangeIndex)]
     source = pd.concat(named, axis=1) if named else pd.DataFrame(index=labels)
     source = source if indexes else Unlabelled(source)
     rows = _Selection(source, subset, weights, missing)
-    gaps = {**_gaps(y, y_names), **_gaps(x, x_names)}
+    gaps = {**arrays.gaps_in(y, y_names), **arrays.gaps_in(x, x_names)}
     rows.drop({name: where[rows.kept] for name, where in gaps.items()})
     if len(rows.kept) < len(source):
         x, y = x[rows.kept], y[rows.kept]
@@ -275,8 +279,8 @@ class _Selection:
         encoder: Encoder | None,
     ) -> Sample:
         labels = self.labels
-        _check_columns(y, y_names, labels)
-        _check_columns(x, x_names, labels)
+        arrays.check_columns(y, y_names, labels)
+        arrays.check_columns(x, x_names, labels)
         if not x_names:
             raise InflumodelsError("The model has no columns to fit.")
         counts = self.n_missing, self.n_zero_weight
@@ -293,65 +297,3 @@ class _Selection:
             *counts,
             encoder,
         )
-
-
-def _table(values: Any, argument: str) -> pd.DataFrame:
-    if isinstance(values, pd.Series):
-        values = values.to_frame()
-    named = getattr(getattr(values, "dtype", None), "names", None)
-    if isinstance(values, pd.DataFrame | Mapping) or hasattr(values, "to_pandas") or named:
-        return as_frame(values, argument)
-    try:
-        array = values.toarray() if hasattr(values, "toarray") else np.asanyarray(values)
-    except ValueError:
-        raise InflumodelsError(f"The rows of {argument} differ in length.") from None
-    if array.ndim not in (1, 2):
-        hint = " For a formula, call from_formula." if isinstance(values, str) else ""
-        raise InflumodelsError(f"{argument} must be an array of one or two dimensions.{hint}")
-    return Unlabelled(array, copy=False)
-
-
-def _names(frame: pd.DataFrame, prefix: str) -> list[str]:
-    if not isinstance(frame.columns, pd.RangeIndex):
-        return [str(name) for name in frame.columns]
-    if prefix == "y" and frame.shape[1] == 1:
-        return ["y"]
-    return [f"{prefix}{j + 1}" for j in range(frame.shape[1])]
-
-
-def _name_constant(x: Floats) -> list[str]:
-    """statsmodels' names for an unnamed design: const, x1, x2, …"""
-    names = [f"x{j + 1}" for j in range(x.shape[1])]
-    for j in range(x.shape[1] if len(x) else 0):
-        if x[0, j] == x[-1, j] != 0 and (x[:, j] == x[0, j]).all():
-            return [*names[:j], "const", *names[j:-1]]
-    return names
-
-
-def _to_matrix(frame: pd.DataFrame, names: list[str]) -> Floats:
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "iufb" for dtype in frame.dtypes):
-        return np.array(frame, dtype=float, order="F")
-    matrix = np.empty(frame.shape, order="F")
-    for j, name in enumerate(names):
-        matrix[:, j] = numeric(frame.iloc[:, j], name)
-    return matrix
-
-
-def _gaps(matrix: Floats, names: list[str]) -> dict[str, Bools]:
-    gaps = np.isnan(matrix)
-    return {names[j]: gaps[:, j] for j in np.flatnonzero(gaps.any(axis=0))}
-
-
-def _check_columns(matrix: Floats, names: list[str], labels: pd.Index) -> None:
-    _refuse_infinite(matrix, names, labels)
-    for name, column in zip(names, matrix.T, strict=True):
-        magnitude(f"Column {name!r}", max(column.max(), -column.min()))
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise InflumodelsError(f"More than one column is named {listing(repeated)}.")
-    matrix.flags.writeable = False
-
-
-def _refuse_infinite(matrix: Floats, names: list[str], labels: pd.Index) -> None:
-    if np.isinf(matrix).any():
-        row, column = np.argwhere(np.isinf(matrix))[0]
-        raise InflumodelsError(f"Column {names[column]!r} is infinite in row {show(labels[row])}.")

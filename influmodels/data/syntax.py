@@ -25,7 +25,7 @@ _TOKEN = re.compile(
 _ALIAS = re.compile(r"_im\d+_")
 _OPERATORS = {"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"}
 # R's names with a dot, which Python must have without one.
-_DOTTED = ("as.factor", "as.numeric", "as.character", "is.na", "Boundary.knots")
+_DOTTED = ("as.factor", "as.numeric", "as.character", "is.na", "na.rm", "Boundary.knots")
 _UNDOTTED = re.compile(rf"\b(?:{'|'.join(_DOTTED).replace('.', '_')})(?=\s*[(=])")
 _FOLLOWING = re.compile(r"\s*(==|.?)", re.DOTALL)
 NOT_A_POWER = (

@@ -54,6 +54,14 @@ def test_as_numeric_counts_every_level_and_remembers_them():
     assert_allclose(im.gls("y ~ as.numeric(d)", TABLE.assign(d=days)).exog[:, 1], TABLE.year)
 
 
+def test_summaries_of_a_column():
+    model = im.gls(
+        "y ~ ifelse(is.na(gappy), mean(gappy, na.rm = TRUE), gappy) + I(x / sd(x))", TABLE
+    )
+    assert_allclose(model.exog[:, 1], TABLE.gappy.fillna(TABLE.gappy.mean()))
+    assert_allclose(model.exog[:, 2], TABLE.x / TABLE.x.std())
+
+
 def test_the_users_own_function_of_the_same_name_wins():
     def poly(x, power):
         return x**power
@@ -67,6 +75,7 @@ def test_the_users_own_function_of_the_same_name_wins():
         ("ploy(x, 2)", "calls 'ploy', which is not a known function. Did you mean 'poly'"),
         ("as.facter(k)", "calls 'as.facter'.*Did you mean 'as.factor'"),
         ("cbrt(x)", "Did you mean 'np.cbrt'"),
+        ("ifelse(k %in% c(4, 6), 1, 0)", "g.isin"),
         ("poly(k, 3)", "more than 3 distinct values"),
         ("poly(g, 2)", "'g' must be numeric"),
         ("relevel(factor(k), ref=6)", "Name one in quotes"),
@@ -94,6 +103,7 @@ def test_an_offset_shifts_the_response_and_comes_back_in_predictions(model):
     assert_allclose(res.resid, shifted.resid)
     assert_allclose(np.ravel(res.fittedvalues + res.resid), data.y.drop(4))
     assert_allclose(np.ravel(res.predict(data)), np.ravel(shifted.predict(data)) + shift)
+    assert_allclose(res.get_prediction(data).predicted_mean, res.predict(data))
     deleted = res.influence().delete([0, 7]).results
     assert_allclose(np.ravel(deleted.predict() + deleted.resid), data.y.drop([0, 4, 7]))
 

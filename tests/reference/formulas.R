@@ -24,6 +24,7 @@ formulas <- c(
   "ifelse(z > 0, x, 0)", "ifelse(g == 'a', 'yes', 'no')", "ifelse(is.na(gappy), 0, gappy)",
   "ifelse(z > 0, gappy, x)", "ifelse(gappy > 0.5, 1, 0)", "ifelse((gappy > 0.5) | (z > 0), 1, 0)",
   "ifelse(x < 2, 'low', ifelse(x < 4, 'mid', 'top'))",
+  "log(x, 2) + log(year, base = 10)",
   "x + offset(z)", "offset(2 * log(x)) + offset(z)",
   "sin(2 * pi * x / 5) + cos(x) + tan(z / 3) + atan(z) + asin(x / 6) + tanh(z) + atan2(z, x)",
   "(x + z + year)^2", "(x + g)^2 - 1", "x + -1", "g + x %in% g"

@@ -123,7 +123,8 @@ class TLSResults(RegressionResults):
         own = own_variances(fitted.sample, fit.noise, new, labels, weights)
         of_mean = fitted.covariance.variances(design)
         of_observation = of_mean + fit.scale * own * errors.along(normal(fit.params))
-        columns = design @ fit.params, np.sqrt(of_mean), np.sqrt(of_observation)
+        predicted = design @ fit.params + fitted.sample.offset_at(new)[:, 0]
+        columns = predicted, np.sqrt(of_mean), np.sqrt(of_observation)
         mean, se_mean, se_obs = (pd.Series(column, index=labels) for column in columns)
         return Prediction(mean, se_mean, se_obs, fitted.test_df)
 
