@@ -94,6 +94,16 @@ def components():
     )
 
 
+def factors():
+    rng, n = np.random.default_rng(0), 2_436
+    x = np.repeat(rng.standard_normal((n, 5)), 5, axis=1) + 1.3 * rng.standard_normal((n, 25))
+    naive = refit_every_row(lambda keep: im.PFA(x[keep], n_factor=5).fit(), n)
+    ratio = naive / seconds(lambda: table(im.PFA(x, n_factor=5)))
+    report(
+        "pfa summary_frame, 2,436 × 25, five factors: faster than a refit per row", ratio, "times"
+    )
+
+
 def scaling():
     def work(name, n):
         data, formula = regression_data(n, 5, 3 if name == "mvols" else 1)
@@ -122,7 +132,7 @@ def importing():
 
 
 def main():
-    for part in (linear, total_least_squares, components, scaling, importing):
+    for part in (linear, total_least_squares, components, factors, scaling, importing):
         part()
 
 
