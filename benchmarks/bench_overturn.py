@@ -5,8 +5,8 @@ import pandas as pd
 from harness import regression_data, report, seconds
 
 import influmodels as im
+from influmodels.engine.overturn import strategy
 from influmodels.engine.overturn.state import SearchState
-from influmodels.engine.overturn.strategy import enumerate_smaller, explore
 
 QUESTIONS = [("sign", "nonrobust"), *(("significance", c) for c in ("nonrobust", "HC1", "HC3"))]
 
@@ -85,9 +85,11 @@ def heuristic_alone(problems=350):
         analysis = fit.influence()._analysis
         conclusion = analysis.fitted.question(target, what, 0.05).conclusion(analysis.units)[0]
         state = SearchState(conclusion, analysis.units)
-        explore(state)
+        routes = strategy.promising_routes(state)
+        strategy.first_descent(state, routes)
+        strategy.explore(state, routes)
         reached = state.limit
-        enumerate_smaller(state)
+        strategy.enumerate_smaller(state)
         if state.settled:
             hits.append(state.limit == reached)
     name = f"heuristic alone equals the minimum, of {len(hits)} enumerated"

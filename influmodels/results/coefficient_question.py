@@ -18,8 +18,7 @@ class CoefficientQuestion(Question):
     cov_type: str
 
     def conclusion(self, units: Units) -> tuple[Conclusion, int]:
-        conclusion = CoefficientConclusion(self.fit, self.claim)
-        return conclusion, self.fit.size_bound(conclusion.screener, self.claim, units)
+        return CoefficientConclusion(self.fit, self.claim), 1
 
     def fit_of(self, refit: Conclusion, keep: Ints) -> TestedFit:
         assert isinstance(refit, CoefficientConclusion)

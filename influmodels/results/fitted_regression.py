@@ -19,6 +19,7 @@ from influmodels.data import constraints
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.diagnostics.question import Question
 from influmodels.engine.overturn.coefficient import Claim, CoefficientConclusion
+from influmodels.engine.overturn.conclusion import Certificate, Request
 from influmodels.engine.overturn.screen import Screen
 from influmodels.reporting.summary import Table
 from influmodels.results.coefficient_question import CoefficientQuestion
@@ -47,6 +48,10 @@ class FittedRegression(Fitted):
 
     def size_bound(self, screen: Screen, claim: Claim, units: Units) -> int:
         return 1
+
+    def certify(self, screen: Screen, claim: Claim, request: Request) -> Certificate:
+        """What can be proven about the claim without trying sets."""
+        return Certificate(self.size_bound(screen, claim, request.units))
 
     @cached_property
     def names(self) -> list[str]:

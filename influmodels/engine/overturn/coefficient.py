@@ -8,8 +8,7 @@ import numpy as np
 
 from influmodels._types import Bools, Floats, Ints
 from influmodels.algebra.hypotheses import critical_value, two_sided_p
-from influmodels.algebra.units import Units
-from influmodels.engine.overturn.conclusion import Conclusion
+from influmodels.engine.overturn.conclusion import Certificate, Conclusion, Request
 from influmodels.engine.overturn.screen import Screen, Screened
 from influmodels.engine.protocol import Estimator
 
@@ -56,8 +55,7 @@ class TestedFit(Protocol):
 
     def screen(self, target: int, tested: bool) -> Screen: ...
 
-    def size_bound(self, screen: Screen, claim: Claim, units: Units) -> int:
-        """A size under which no set overturns the claim."""
+    def certify(self, screen: Screen, claim: Claim, request: Request) -> Certificate: ...
 
 
 class CoefficientConclusion(Conclusion):
@@ -139,6 +137,9 @@ class CoefficientConclusion(Conclusion):
             side = np.sign(found.estimate - self.claim.value)
             return np.asarray(side * found.by_row - widening)[:, None]
         return self.claim.margins(found.by_row, widening)
+
+    def certify(self, request: Request) -> Certificate:
+        return self.fit.certify(self.screener, self.claim, request)
 
     def features(self) -> Floats:
         return self.fit.estimator.features()

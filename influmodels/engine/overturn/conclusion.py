@@ -5,14 +5,16 @@ nanosecond of one core.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from influmodels._errors import InflumodelsError
 from influmodels._types import Bools, Floats, Ints
+from influmodels.algebra.units import Units
 
 CALL = 1e5  # the work of one round of NumPy calls, however small the arrays
 _BATCH_WORK = 4e6  # batches of this much work stay in the cache
@@ -42,6 +44,21 @@ class Work:
         with suppress(_Spent):
             yield
         self.left = np.inf
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the search would like to have proven."""
+
+    units: Units
+    most: int  # it has no use for a proof about larger sets
+    effort: float
+
+
+@dataclass(frozen=True)
+class Certificate:
+    least: int = 1  # no smaller set overturns the conclusion
+    starts: Iterable[Ints] = ()  # sets of units worth trying, which may be made only when asked for
 
 
 class Conclusion(ABC):
@@ -84,6 +101,10 @@ class Conclusion(ABC):
     @abstractmethod
     def features(self) -> Floats:
         """Coordinates in which similar rows lie close together."""
+
+    def certify(self, request: Request) -> Certificate:
+        """What can be proven without trying sets."""
+        return Certificate()
 
     def rescreen(self, rows: Ints) -> tuple[Floats, Bools]:
         """A dearer `screen`, for the sets that it left in doubt."""

@@ -9,7 +9,7 @@ import numpy as np
 from influmodels._types import Ints
 from influmodels.algebra.units import Units
 from influmodels.engine.overturn import beam, greedy
-from influmodels.engine.overturn.conclusion import Conclusion
+from influmodels.engine.overturn.conclusion import Conclusion, Request
 from influmodels.engine.overturn.state import NOTHING, SearchState
 from influmodels.engine.search.enumeration import sets_at
 
@@ -42,7 +42,11 @@ def fewest_units(
     if report is not None:
         whole = effort * (_PROOF_WORK + 16 * _STAGE_WORK)
         state.work.watch = lambda spent: report(min(spent / whole, 0.99))
-    explore(state)
+    routes = promising_routes(state)
+    first_descent(state, routes)
+    certify(state, routes)
+    least = state.least
+    explore(state, routes)
     state.confirm()
     enumerate_smaller(state)
     if not conclusion.exact:
@@ -55,20 +59,36 @@ def fewest_units(
     return OverturningSet(ordered, refit, state.least, state.settled)
 
 
-def explore(state: SearchState) -> None:
-    """Run each heuristic on an allowance of its own."""
-    if state.settled:
-        return
-    conclusion, work = state.conclusion, state.work
-    routes = _promising_routes(state)
-    stage = state.effort * max(_STAGE_WORK, 2 * conclusion.refit_cost)
-    # The first descent must be able to finish, however dear a step is.
-    step = state.slopes_cost + 2 * conclusion.refit_cost
+def first_descent(state: SearchState, routes: list[int]) -> None:
+    """It must be able to finish, however dear a step is."""
+    work, stage = state.work, _stage(state)
+    step = state.slopes_cost + 2 * state.conclusion.refit_cost
     for route in routes:
+        if state.settled:
+            return
         with work.allowance(2 * stage if state.found else max(8 * stage, 100 * step)):
             gone = greedy.grow(state, NOTHING, route)
             work.left = min(work.left, 2 * stage)
             greedy.refine(state, gone, route)
+
+
+def certify(state: SearchState, routes: list[int]) -> None:
+    """Raise `state.least` to the model's own bound, and descend from the sets that it suggests."""
+    state.confirm()
+    if state.settled:
+        return
+    found = state.conclusion.certify(Request(state.units, state.limit, state.effort))
+    state.least = max(state.least, found.least)
+    for start in () if state.settled else found.starts:
+        with state.work.allowance(max(_stage(state) / 2, 3 * state.conclusion.refit_cost)):
+            greedy.descend(state, start, routes[0])
+        if state.settled:
+            return
+
+
+def explore(state: SearchState, routes: list[int]) -> None:
+    """Run each of the other heuristics on an allowance of its own."""
+    work, stage = state.work, _stage(state)
     for route in routes:
         if state.settled:
             return
@@ -99,6 +119,10 @@ def enumerate_smaller(state: SearchState) -> None:
             state.least += 1
 
 
+def _stage(state: SearchState) -> float:
+    return state.effort * max(_STAGE_WORK, 2 * state.conclusion.refit_cost)
+
+
 def _any_overturns(state: SearchState, sets: Ints) -> bool:
     overturning = sets[state.margins(sets).min(axis=1) < 0]
     for other in overturning:
@@ -116,7 +140,7 @@ def _size_cost(state: SearchState, size: int) -> float:
     )
 
 
-def _promising_routes(state: SearchState) -> list[int]:
+def promising_routes(state: SearchState) -> list[int]:
     """The routes whose margins are smallest beside the slopes that lead along them."""
     help_at_hand = -np.minimum(state.first_slopes, 0.0).sum(axis=0)
     distances = state.conclusion.margins / np.maximum(help_at_hand, 1e-150)

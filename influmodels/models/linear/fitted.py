@@ -17,6 +17,7 @@ from influmodels.algebra.units import Units
 from influmodels.diagnostics.fitted import OwnPlot
 from influmodels.engine.deletion import Deletions, Outcomes
 from influmodels.engine.overturn.coefficient import Claim
+from influmodels.engine.overturn.conclusion import Certificate, Request
 from influmodels.engine.overturn.screen import Screen
 from influmodels.models.linear import overturn
 from influmodels.models.linear.maths.covariance import linear_covariance
@@ -116,8 +117,8 @@ class FittedLinear(FittedRegression):
     def screen(self, target: int, tested: bool) -> Screen:
         return overturn.screen(self.estimator, self.kind, target, tested)
 
-    def size_bound(self, screen: Screen, claim: Claim, units: Units) -> int:
-        return overturn.size_bound(self.sample, screen, claim, units, self.use_t)
+    def certify(self, screen: Screen, claim: Claim, request: Request) -> Certificate:
+        return overturn.certify(self.sample, screen, claim, self.use_t, request)
 
     def own_plots(self, units: Units) -> dict[str, OwnPlot]:
         if units.codes is not None:

@@ -170,7 +170,9 @@ def test_enumeration_finds_what_the_heuristics_miss(monkeypatch):
     influence = im.gls("y ~ x + z", table(25, 1)).fit().influence()
     found = influence.overturn("x")
     assert found.exact and found.size == 5
-    monkeypatch.setattr(strategy, "explore", lambda trials: None)
+    monkeypatch.setattr(strategy, "explore", lambda *_: None)
+    monkeypatch.setattr(strategy, "first_descent", lambda *_: None)
+    monkeypatch.setattr(strategy, "certify", lambda *_: None)
     enumerated = influence.overturn("x")
     assert enumerated.exact and enumerated.size == 5
     monkeypatch.setattr(strategy, "_PROOF_WORK", 1e7)

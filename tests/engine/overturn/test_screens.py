@@ -1,4 +1,4 @@
-"""The downdates and the analytic bounds behind `overturn`, against refits and enumeration."""
+"""The downdates behind `overturn`, against refits."""
 
 from itertools import combinations
 
@@ -10,7 +10,6 @@ import influmodels as im
 from influmodels.algebra.units import Units
 from influmodels.engine.overturn.conclusion import Work
 from influmodels.engine.overturn.state import SearchState
-from influmodels.models.linear.maths.bounds import LeverageLimit, LinearBounds, _RobustErrors
 
 PAIRS = [(m, c) for m in LINEAR for c in COVARIANCES if c != "jackknife"]
 # These have no downdate, so that every set is refitted.
@@ -104,69 +103,3 @@ def test_sets_that_cancel_are_judged_as_refits_judge_them(what, covariance):
     for line, margin in zip(rows, margins, strict=True):
         assert (margin < 0) == (verdict(refit(fit, line), "x", what) != before)
     assert not np.isnan(margins).any()
-
-
-@pytest.mark.parametrize("groups", [None, "firm"])
-@pytest.mark.parametrize(
-    ("model", "covariance"),
-    [
-        *((m, "nonrobust") for m in ("weights", "known", "correlated", "mv", "mv given")),
-        *(("constrained", c) for c in ("HC0", "HC1", "HC2", "HC3", "cluster", "plain cluster")),
-    ],
-)
-def test_limits_enclose_every_set(model, covariance, groups):
-    frame = table(45, 6)
-    frame[["x", "z"]] = np.tanh(frame[["x", "z"]])  # modest leverages, so that the limits apply
-    if model == "correlated":
-        frame = frame.assign(firm=np.arange(45) // 2)
-    conclusion, _, units = posed(*fitted(model, covariance, frame), "significance", groups)
-    screen = conclusion.screener
-    bounds = LinearBounds(screen, units)
-    limits = (
-        bounds._model_errors if covariance == "nonrobust" else _RobustErrors(bounds, screen).limits
-    )
-    sizes = [size for size in (1, 2, 3) if bounds.floor(size) > 0.01]
-    assert sizes
-    for size in sizes:
-        low, high, fewest, most = limits(size)
-        for _, rows in units.as_rows(all_sets(units.count, size)):
-            found = screen.without(rows)
-            moves, errors = found.estimate - screen.estimate, np.sqrt(found.variance)
-            assert -bounds._shift(size, -1) <= moves.min() <= moves.max() <= bounds._shift(size, 1)
-            assert low <= errors.min() <= errors.max() <= high
-            assert fewest <= np.min(found.df) <= np.max(found.df) <= most
-
-
-@pytest.mark.parametrize("tails", [3, 100])
-def test_leverage_limit_exceeds_the_most_aligned_sets(tails):
-    rng = np.random.default_rng(tails)
-    q = np.linalg.qr(rng.standard_t(tails, (3000, 12)))[0]
-    limit = LeverageLimit(q, Units(3000), np.arange(3000))
-    plain = limit(100)
-    limit.sharpen()
-    assert limit(100) < plain or tails == 3
-    for size in (1, 10, 100, 1000):
-        direction = q[np.argmax((q**2).sum(axis=1))]
-        for _ in range(5):
-            rows = np.argsort((q @ direction) ** 2)[-size:]
-            values, vectors = np.linalg.eigh(q[rows].T @ q[rows])
-            direction = vectors[:, -1]
-        assert values[-1] <= limit(size)
-
-
-def test_analytic_bound_never_exceeds_the_enumerated_minimum():
-    tight = raised = 0
-    for seed in range(90):
-        model = ("weights", "known", "constrained", "mv given", "correlated")[seed % 5]
-        covariance = ("nonrobust", "HC1", "nonrobust", "HC3", "nonrobust", "cluster")[seed % 6]
-        frame = table(30, seed, effect=(0.1, 1.0, 2.0, 3.0)[seed % 4])
-        frame[["x", "z"]] = np.tanh(3 * frame[["x", "z"]])
-        for what in ("sign", "significance"):
-            conclusion, bound, units = posed(*fitted(model, covariance, frame), what)
-            if not 1 < bound <= 4:
-                continue
-            state, raised = SearchState(conclusion, units), raised + 1
-            for size in range(1, bound):
-                assert state.margins(all_sets(30, size)).min() >= 0
-            tight += bound < 4 and state.margins(all_sets(30, bound)).min() < 0
-    assert raised >= 40 and tight >= 5

@@ -1,0 +1,92 @@
+"""An upper limit on Σ cᵢ + ‖Σ pᵢ‖² over all sets of at most a size.
+
+It is the dual of the semidefinite relaxation. The iteration only chooses the multipliers: the
+limit is valid for whatever it has reached.
+"""
+
+import numpy as np
+
+from influmodels._types import Floats
+from influmodels.engine.protocol import outer_sums
+from influmodels.models.linear.maths.certificates.tally import (
+    SAFETY,
+    Budget,
+    largest_eigenvalue,
+    top,
+)
+
+_ROUNDS = 30
+
+
+class QuadraticLimit:
+    """It starts each problem from where the last one ended, so use one for like problems."""
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self._centre: Floats | None = None  # the mean of Σ pᵢ under the relaxation
+        self._scatter = np.empty((0, 0))  # and its covariance
+
+    def __call__(
+        self, linear: Floats, vectors: Floats, gain: float, size: int, enough: float = -np.inf
+    ) -> float:
+        """With pᵢ = √gain · vectorsᵢ. It stops once under `enough`, or out of reach of it."""
+        (n, k), best = vectors.shape, np.inf
+        squares = np.einsum("ij,ij->i", vectors, vectors)
+        if size >= n or not squares.any():
+            return best
+        floor = 1e-9 * (np.abs(linear).max() + gain * squares.max())
+        for _ in range(_ROUNDS):
+            if not self._budget.affords(2e5 + n * (120 + k * (6 + k / 6)) + 2 * k**3):
+                break
+            if self._centre is None:
+                leading = np.argpartition(linear + gain * squares, -size)[-size:]
+                self._centre = vectors[leading].sum(axis=0)
+                self._scatter = np.eye(k) * squares[leading].sum() / k
+            worth = linear + 2 * gain * (vectors @ self._centre)
+            variance = 4 * gain**2 * np.einsum("ij,ij->i", vectors @ self._scatter, vectors)
+            variance = np.maximum(variance, 0.0) + floor**2
+            excess = worth - _toll(worth, variance, size)
+            weights = np.sqrt(excess**2 + variance)
+            gram = gain * outer_sums(vectors / np.sqrt(weights)[:, None])
+            overshoot = largest_eigenvalue(gram)
+            fitting = weights * max(1.0, overshoot * (1 + SAFETY))
+            limit = _limit(linear, vectors, gain, size, fitting, (1 + excess / fitting) / 2)
+            self._centre = (1 + excess / weights) / 2 @ vectors
+            # Two steps at once, with a little in every direction so that none is forgotten.
+            scatter = gram @ self._scatter @ gram
+            if overshoot < 1.3:
+                scatter = gram @ scatter @ gram
+            self._scatter = scatter + np.eye(k) * 0.01 * np.trace(scatter) / k
+            progress, best = best - limit, min(best, limit)
+            hopeless = progress < 0.003 * best or (enough > 0 and 10 * progress < best - enough)
+            if best < enough or (overshoot < 1.05 and hopeless):
+                break
+        return best
+
+
+def _limit(
+    linear: Floats, vectors: Floats, gain: float, size: int, weights: Floats, shares: Floats
+) -> float:
+    """Valid for any `shares`, provided that gain · Σ vᵢvᵢ'/weightsᵢ has no eigenvalue over one."""
+    centre = shares @ vectors
+    charges = linear + weights * (1 - 2 * shares) + 2 * gain * (vectors @ centre)
+    spread, squared = float(weights @ shares**2), gain * float(centre @ centre)
+    gross = spread + squared + size * float(weights.max())
+    return top(charges, size) + spread - squared + SAFETY * gross
+
+
+def _toll(worth: Floats, variance: Floats, size: int) -> float:
+    """About the toll at which the units' chances of being chosen add up to `size`."""
+    toll = max(0.0, float(np.partition(worth, -size)[-size]))
+    low, high = 0.0, np.inf
+    for _ in range(12):
+        excess = worth - toll
+        root = np.sqrt(excess**2 + variance)
+        chosen = float((1 + excess / root).sum()) / 2
+        if abs(chosen - size) < 0.01 * size or (chosen < size and not toll):
+            break
+        low, high = (toll, high) if chosen > size else (low, toll)
+        toll += 2 * chosen * np.log(max(chosen, 1e-9) / size) / float((variance / root**3).sum())
+        if not low < toll < high:
+            toll = (low + high) / 2 if high < np.inf else 2 * low
+    return toll
