@@ -43,6 +43,7 @@ def kinds():
 
     return {
         "17 digits": (lambda: text(normal), {}),
+        "four decimals, of either sign": (lambda: text(normal.round(4)), {}),
         "small whole numbers": (lambda: text(counts), {}),
         "all like 123.456": (lambda: text(hundreds, float_format="%.3f"), {}),
         "all like 123.456, tabs": (

@@ -6,13 +6,14 @@ pandas pads short lines and lets a stray quote swallow rows, so the fields are c
 import csv
 import io
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from influmodels._errors import InflumodelsError
-from influmodels._types import Ints
+from influmodels._types import Bools, Ints
 from influmodels.files.numerals import is_number
-from influmodels.files.quoting import NEWLINE, inside_quotes
+from influmodels.files.quoting import NEWLINE, QUOTE, SPACE, inside_quotes
 from influmodels.files.rows import Row
 from influmodels.files.separator import records
 
@@ -24,11 +25,12 @@ class OpenQuote(InflumodelsError):
 
 @dataclass
 class Block:
-    """Records of equal width: the line of each, and where each of their fields ends."""
+    """Records of equal width, and the line on which each begins."""
 
-    data: bytes
+    data: memoryview
     lines: Ints
-    ends: Ints
+    # Whether a field begins with a blank. pandas is a third slower if it has to expect that.
+    padded: bool = False
     # The records that were taken out: short ones without a number, and the other misfits.
     notes: list[Row] = field(default_factory=list)
     ragged: list[Row] = field(default_factory=list)
@@ -36,77 +38,79 @@ class Block:
     joined: list[tuple[int, int]] = field(default_factory=list)
 
 
-def regular_block(data: bytes, before: int, sep: str, width: int, named: int) -> Block:
-    """`data` follows `before` lines. A record needs `named` fields, and gets `width`."""
+class Layout(NamedTuple):
+    """A record has `width` fields, of which those past `named` may be left off."""
+
+    sep: str
+    width: int
+    named: int
+
+
+def regular_block(piece: memoryview, before: int, layout: Layout) -> tuple[Block, Ints]:
+    """The block from a piece that follows `before` lines, and where each of its fields ends."""
+    data, width = bytes(piece), layout.width
     codes = np.frombuffer(data, np.uint8)
     breaks = codes == NEWLINE
-    marks = breaks | (codes == ord(sep))
-    inside = inside_quotes(data, sep.encode())
+    marks = breaks | (codes == ord(layout.sep))
+    padded = b" " in data and (data[0] == SPACE or (marks[:-1] & (codes[1:] == SPACE)).any())
+    inside = inside_quotes(data, layout.sep.encode())
     ends = np.flatnonzero(marks if inside is None else marks & ~inside)
     count = int(np.count_nonzero(breaks))
+    block = Block(piece, np.arange(before + 1, before + 1 + count), bool(padded))
     closed = inside is None or not inside[-1]
     if closed and len(ends) == count * width and breaks[ends[width - 1 :: width]].all():
-        return Block(data, np.arange(before + 1, before + 1 + count), ends)
+        return block, ends
     last = np.flatnonzero(breaks[ends])
-    stops = ends[last] + 1
-    starts = np.append(0, stops)
+    starts = np.append(0, ends[last] + 1)
     newlines = np.flatnonzero(breaks)
     lines = before + 1 + np.searchsorted(newlines, starts)
-    block = Block(data, lines[:-1], ends)
+    block.lines = lines[:-1]
     if inside is not None:
-        block.joined = _joined(data, inside, marks, starts, lines, sep, width)
-    misfits = np.flatnonzero(np.diff(last, prepend=-1) != width)
-    if not len(misfits):
-        return block
-    keep = np.ones(len(stops), dtype=bool)
-    keep[misfits] = False
-    mended = {}
-    for place in misfits[stops[misfits] - starts[misfits] > 1].tolist():
-        text = data[starts[place] : stops[place]].decode()
-        if record := _mended(
-            next(records(text, sep, int(lines[place]) - 1)), block, sep, width, named
-        ):
-            mended[place] = record
-    if mended:
-        pieces = (
-            mended.get(p) or data[starts[p] : stops[p]]
-            for p in range(len(keep))
-            if keep[p] or p in mended
-        )
-        block.data = b"".join(pieces)
-        keep[list(mended)] = True
-    else:
-        block.data = codes[np.repeat(keep, np.diff(starts))].tobytes()
-    block.lines = block.lines[keep]
-    block.ends = regular_block(block.data, 0, sep, width, named).ends
-    return block
+        _refuse_open_quotes(codes, inside, marks, starts, lines)
+        block.joined = _joined(marks, newlines, lines, width)
+    fits = np.diff(last, prepend=-1) == width
+    if fits.all():
+        return block, ends
+    _mend(block, data, starts, fits, layout)
+    return block, regular_block(block.data, 0, layout)[1]
 
 
-def _joined(
-    data: bytes,
-    inside: np.ndarray,
-    marks: np.ndarray,
-    starts: Ints,
-    lines: Ints,
-    sep: str,
-    width: int,
-) -> list[tuple[int, int]]:
+def _refuse_open_quotes(codes: Any, inside: Bools, marks: Bools, starts: Ints, lines: Ints) -> None:
     """Tell cells with line breaks from stray quotes that have swallowed rows."""
-    codes = np.frombuffer(data, np.uint8)
-    long = np.diff(lines) > 1
-    if long.any():
-        after = np.flatnonzero(inside[:-1] & ~inside[1:]) + 2
-        stray = after[~marks[after] & (codes[after] != ord('"'))]
-        for place in np.searchsorted(starts, stray, side="right") - 1:
-            if place < len(long) and long[place]:
-                raise OpenQuote(lines[place])
+    closing = inside[:-2] & ~inside[1:-1]
+    stray = np.flatnonzero(closing & ~marks[2:] & (codes[2:] != QUOTE))
+    for place in np.searchsorted(starts, stray, side="right") - 1:
+        if place + 1 < len(lines) and lines[place + 1] > lines[place] + 1:
+            raise OpenQuote(lines[place])
     if inside[-1]:
         raise OpenQuote(lines[-1])
+
+
+def _joined(marks: Bools, newlines: Ints, lines: Ints, width: int) -> list[tuple[int, int]]:
+    """The first record of several lines that would each make a row."""
+    long = np.diff(lines) > 1
     if width == 1 or not long.any():
         return []
-    whole = np.diff(np.flatnonzero(codes[marks] == NEWLINE), prepend=-1) == width
+    whole = np.add.reduceat(marks, np.append(0, newlines[:-1] + 1), dtype=np.uint16) == width
     all_whole = np.logical_and.reduceat(whole, lines[:-1] - lines[0])
     return [(int(lines[p]), int(lines[p + 1]) - 1) for p in np.flatnonzero(long & all_whole)[:1]]
+
+
+def _mend(block: Block, data: bytes, starts: Ints, fits: Bools, layout: Layout) -> None:
+    """Write the records that do not fit again, or take them out."""
+    pieces, done = [], 0
+    keep = fits.copy()
+    misfits = np.flatnonzero(~fits)
+    bounds = starts[misfits].tolist(), starts[misfits + 1].tolist()
+    for place, start, stop in zip(misfits.tolist(), *bounds, strict=True):
+        pieces.append(data[done:start])
+        done = stop
+        if stop - start > 1:
+            (row,) = records(data[start:stop].decode(), layout.sep, int(block.lines[place]) - 1)
+            if record := _mended(row, block, *layout):
+                pieces.append(record)
+                keep[place] = True
+    block.data, block.lines = memoryview(b"".join([*pieces, data[done:]])), block.lines[keep]
 
 
 def _mended(row: Row, block: Block, sep: str, width: int, named: int) -> bytes | None:

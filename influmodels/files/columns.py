@@ -155,8 +155,8 @@ def _dates(column: pd.Series) -> pd.Series | None:
 
 def _mostly_numbers(column: pd.Series) -> bool:
     # An even spread is enough: a column of nothing but numbers passes on any sample.
-    sample = column.iloc[:: len(column) // 1000 + 1].dropna().tolist()
-    if len(column) > 1000 and sum(cell not in MISSING for cell in sample) < 100:
+    sample = column.iloc[:: len(column) // 500 + 1].dropna().tolist()
+    if len(column) >= 500 and sum(cell not in MISSING for cell in sample) < 100:
         cells = column[column.notna() & ~column.isin(MISSING)]
         sample = cells.iloc[:: len(cells) // 1000 + 1].tolist()
     return mostly_numbers(sample)

@@ -7,24 +7,20 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from influmodels._errors import InflumodelsError, counted, warn
+from influmodels._errors import InflumodelsError, warn
 from influmodels.files.aligned import with_tabs
-from influmodels.files.blocks import Block, OpenQuote, regular_block
+from influmodels.files.blocks import Layout
+from influmodels.files.body import Body
 from influmodels.files.columns import ColumnTyper
-from influmodels.files.cutting import cuts, side_by_side
 from influmodels.files.header import Header, column_names, find_header
-from influmodels.files.numerals import is_word, mostly_numbers
+from influmodels.files.numerals import is_word
 from influmodels.files.omissions import Omissions
 from influmodels.files.options import Options
-from influmodels.files.parsing import NumberParser, parse
 from influmodels.files.quoting import NEWLINE, with_doubled_quotes
 from influmodels.files.rows import SAMPLE_ROWS, Row, usual_width
-from influmodels.files.separator import ONE_COLUMN, find_separator, line_offset, records
-from influmodels.files.shapes import shapes_of
+from influmodels.files.separator import find_separator, line_offset, records
 from influmodels.files.tidying import NO_ROWS, tidy
 
-# Up to this size, every cell of a file is looked at.
-SMALL_BYTES = 200_000
 _SEP_LINE = re.compile(rb'"?sep=([^\w"\n\x80-\xff])"?[,;\t]*(?=\n)', re.IGNORECASE)
 _FILLED = re.compile(rb"[^\s,;].*\n")
 _MARKUP = re.compile(rb'\s*(<(\?xml|!doctype|html|table)|\[\s*[{\[]|\{\s*")', re.IGNORECASE)
@@ -48,32 +44,15 @@ def read_delimited(data: bytes, options: Options) -> pd.DataFrame:
         _refuse_quoted_lines(header, sample)
     names = column_names(header, width)
     regular = [row.cells for row in sample if len(row.cells) == width]
-    columns = {name: [row[place] for row in regular] for place, name in enumerate(names)}
+    columns = {str(name): [row[place] for row in regular] for place, name in enumerate(names)}
     given = options.na_values or frozenset()
     if quoted and "" not in given and _is_r_style(data, head, columns):
         options = replace(options, na_values=given | {"NA"})
 
-    blocks = _blocks(data, sep, header, width, least=5 * len(head))
-    _refuse_ragged(blocks, sep, header, width, omissions, options)
-    notes = [row for block in blocks for row in block.notes]
-    blocks = [block for block in blocks if len(block.lines)]
+    named = max((place + 1 for place, name in enumerate(header.names) if name), default=width)
+    body = Body(data, header, Layout(sep, width, named), options)
     typer = ColumnTyper(options, sep)
-    places = [
-        place
-        for place, name in enumerate(names)
-        if len(data) > SMALL_BYTES and name not in options.text and mostly_numbers(columns[name])
-    ]
-    if places:
-        shapes = side_by_side(lambda block: shapes_of(block, width, places), blocks)
-        cells = NumberParser(blocks, shapes, places, list(map(str, names)), sep, typer).cells()
-    else:
-        cells = parse(blocks, sep, width)
-    if notes:
-        if cells[cells.index > notes[0].line].notna().any(axis=None):
-            raise _ragged(notes[0], sep, header, width, omissions, options)
-        omissions.unfit.update(line for row in notes for line in row.lines)
-        omissions.leave_out(omissions.unfit, notes[0].cells[:1], "notes")
-    return tidy(cells, names, typer, omissions)
+    return tidy(body.cells(columns, typer, omissions), names, typer, omissions)
 
 
 def _without_skipped(data: bytes, options: Options) -> bytes:
@@ -105,59 +84,6 @@ def _head_size(data: bytes, header: int | None) -> int:
     if not ends:
         raise InflumodelsError("it is empty.")
     return ends[-1]
-
-
-def _blocks(data: bytes, sep: str, header: Header, width: int, least: int) -> list[Block]:
-    named = max((place + 1 for place, name in enumerate(header.names) if name), default=width)
-
-    def block(cut: tuple[int, int, int]) -> Block:
-        start, stop, before = cut
-        return regular_block(data[start:stop], header.end + before, sep, width, named)
-
-    body = line_offset(data, header.end)
-    try:
-        blocks = side_by_side(block, cuts(data, body, least))
-    except OpenQuote:  # Inch marks may have put a cut inside a cell.
-        blocks = [block((body, len(data), 0))]
-    for first, last in [lines for block in blocks for lines in block.joined][:1]:
-        warn(
-            f"Lines {first} to {last} each look like a row, but quotes join them into one. "
-            "If the quotes are ditto or inch marks, remove them."
-        )
-    return blocks
-
-
-def _refuse_ragged(
-    blocks: list[Block],
-    sep: str,
-    header: Header,
-    width: int,
-    omissions: Omissions,
-    options: Options,
-) -> None:
-    misfits = [row for block in blocks for row in block.ragged + block.notes]
-    if any(block.ragged for block in blocks) or not any(len(block.lines) for block in blocks):
-        if not misfits:
-            raise InflumodelsError(NO_ROWS)
-        raise _ragged(min(misfits), sep, header, width, omissions, options)
-
-
-def _ragged(
-    row: Row, sep: str, header: Header, width: int, omissions: Omissions, options: Options
-) -> InflumodelsError:
-    advice = "Mend the line"
-    if len(row.cells) > width and sep == ",":
-        advice = "Put quotes around values that hold a comma"
-    elif len(row.cells) < width:
-        advice = "Give each missing value a field of its own, such as NA"
-    shown = ("" if sep == ONE_COLUMN else sep.replace("\t", " ")).join(row.cells)
-    return InflumodelsError(
-        f"line {row.line} ({shown[:50]!r}) has {counted(len(row.cells), 'field')}, but the table "
-        f"has {counted(width, 'column')}"
-        + (f", named on line {header.line}" if header.line else "")
-        + f". {advice}, or set sep or header if either was misjudged. If it is no data, set skip "
-        f"to {omissions.skip([*row.lines, *(options.skip or ())])} and any lines of totals."
-    )
 
 
 def _fit_names(header: Header, sample: list[Row], sep: str, quoted: bool) -> tuple[Header, int]:
@@ -196,4 +122,5 @@ def _is_r_style(data: bytes, head: str, columns: dict[str, list[str]]) -> bool:
     """Whether labels are quoted and NA never is, which is how R marks it as missing."""
     words = {cell for cells in columns.values() for cell in cells[:20] if is_word(cell)}
     quoted = (word.replace('"', '""') for word in words - {"TRUE", "FALSE"})
-    return all(f'{word}"' in head for word in quoted) and b'"NA"' not in data
+    # Not a search that begins with the quote, which is slow in a file full of them.
+    return all(f'{word}"' in head for word in quoted) and not re.search(b'NA"(?<="NA")', data)

@@ -128,6 +128,8 @@ def _choose(rows: list[Row], table: Profile, unit: str, skip: frozenset[int], gu
     wide = [row for row in rows if table.spans(row)] or rows
     first = wide[0]
     for place, row in enumerate(wide[1:_MOST_DETAILS], 1):
+        if not table.could_be_names(row):
+            continue
         apart = set_apart(rows[rows.index(row) - 1], row)
         if _follows_details(wide[:place], row, wide[place + 1 :], table, apart):
             wide, first = wide[place:], row

@@ -25,16 +25,17 @@ def as_text(column: pd.Series) -> pd.Series:
 def typed_labels(column: pd.Series, options: Options) -> tuple[pd.Series, list[str]]:
     """The column, and what the user should be told of it."""
     column = as_text(column)
-    present = column.dropna()
-    first = present.iloc[:1000]
-    words = set(first[~first.isin(MISSING)])
-    if words <= {*_TRUE, *_FALSE} and present.isin(MISSING.union(_TRUE, _FALSE)).all():
+    first = column.iloc[:1000].dropna()
+    first = first if len(first) > 100 else column.dropna().iloc[:1000]
+    words = set(first.tolist()) - MISSING
+    if words <= {*_TRUE, *_FALSE}:
         true = column.isin(_TRUE)
-        gaps = ~(true | column.isin(_FALSE))
-        return (true.astype("boolean").mask(gaps) if gaps.any() else true), []
+        unknown = ~(true | column.isin(_FALSE))
+        if column[unknown].dropna().isin(MISSING).all():
+            return (true.astype("boolean").mask(unknown) if unknown.any() else true), []
     remarks = _of_units(words, repr(column.name))
     if "" not in (options.na_values or ()):
-        gaps = set(present[present.isin(_GAPS)].unique())
+        gaps = set(column[column.isin(_GAPS)].unique())
         if words & _PLACES and all(re.fullmatch("[A-Z]{2,5}", word) for word in words):
             gaps.discard("NA")
         for gap in sorted(gaps)[:1]:

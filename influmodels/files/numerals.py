@@ -23,6 +23,7 @@ _CURRENCY = re.compile(rf"^([-+(]?) ?[{CURRENCIES}] ?| ?[{CURRENCIES}](?=\)?$)")
 _LOOKALIKES = str.maketrans(
     "０１２３４５６７８９．，＋－−–\xa0\u202f\u2009’", "0123456789.,+---   '"
 )
+_BARE = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 _UNSIGNED = "[0-9.,]"
 
 
@@ -62,6 +63,10 @@ def plain(number: str, decimal: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
+    if _BARE.fullmatch(cell):
+        return True
+    if cell[:1].isalpha() and cell[0] not in "iI":
+        return False
     cell = simplified(cell)
     return bool(numeral(".").fullmatch(cell) or numeral(",").fullmatch(cell))
 

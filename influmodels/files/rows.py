@@ -117,7 +117,9 @@ class Profile:
 
     def could_be_names(self, row: Row) -> bool:
         """Whether the row has words where numbers belong, and nothing that data would have."""
-        return bool(self.words(row)) and not self.numbers(row) and not self._has_usual_label(row)
+        if any(map(is_number, map(row.cell, self.numeric))):
+            return False
+        return bool(self.words(row)) and not self._has_usual_label(row)
 
     def is_heading(self, row: Row) -> bool:
         """Whether the row misfits twice. One word may be a slip in the data."""

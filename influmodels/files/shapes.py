@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from influmodels._types import Ints
-from influmodels.files.blocks import Block
 
 _FIRST_BYTES = np.array([2 ** (8 * count) - 1 for count in range(9)], dtype=np.uint64)
+# What is longer is no number, and one such cell can speak for the others.
+_LONGEST = 400
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -23,41 +24,62 @@ class Shapes:
     """The shapes in some columns of a block. `codes` has a line per row and numbers them."""
 
     codes: Ints
-    keys: np.ndarray
-    # Of each shape: the number of its cells, and which field of the block is one of them.
-    counts: Ints
-    fields: Ints
+    # The bytes in each field of the block, with its separator.
+    sizes: Ints
+    # Of each shape: its hash, about how many cells have it, and the column and bytes of one.
+    keys: list[int]
+    counts: list[int]
+    examples: list[tuple[int, int, int]]
 
 
-def shapes_of(block: Block, width: int, places: Sequence[int]) -> Shapes:
+def shapes_of(data: memoryview, ends: Ints, width: int, places: Sequence[int]) -> Shapes:
     """The shapes of the columns at `places`. No shape is shared between columns."""
-    starts = np.append(0, block.ends[:-1] + 1)[: len(block.ends)]
-    lengths = block.ends - starts
+    starts = np.zeros(len(ends), dtype=np.intp)
+    np.add(ends[:-1], 1, out=starts[1:])
+    lengths = ends - starts
+    longest = int(lengths.max(initial=0))
+    sizes = lengths.astype(np.min_scalar_type(longest + 1)) + np.uint8(1)
     if len(places) < width:
-        starts, lengths = (a.reshape(-1, width)[:, places].ravel() for a in (starts, lengths))
-    outline = _outline(block.data)
-    words = np.ndarray(len(outline) - 7, "<u8", outline.data, strides=(1,))
-    keys = words[starts] & _FIRST_BYTES.take(lengths, mode="clip")
-    offset, longer = 8, np.flatnonzero(lengths > 8)
-    while len(longer):
-        left = lengths[longer] - offset
-        word = words[starts[longer] + offset] & _FIRST_BYTES.take(left, mode="clip")
-        keys[longer] = _mixed(keys[longer]) ^ word
-        offset, longer = offset + 8, longer[left > 8]
+        starts, lengths = (a.reshape(-1, width).take(places, 1).ravel() for a in (starts, lengths))
+    keys = _keys(
+        _outline(data), starts, lengths if longest < _LONGEST else lengths.clip(0, _LONGEST)
+    )
     table = keys.reshape(-1, len(places))
     table ^= _mixed(_mixed(np.array(places, dtype=np.uint64) + _MIXER))
-    codes, distinct = pd.factorize(keys, size_hint=1024)
-    # Codes are given in order of appearance, so the running maximum steps at each first cell.
-    first = np.searchsorted(np.maximum.accumulate(codes), np.arange(len(distinct)))
-    fields = first // len(places) * width + np.array(places)[first % len(places)]
+    codes, distinct = pd.factorize(keys, size_hint=4096)
+    cells = np.empty(len(distinct), dtype=np.intp)
+    cells[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
+    examples = np.array(places)[cells % len(places)], starts[cells], starts[cells] + lengths[cells]
     small = codes.astype(np.min_scalar_type(len(distinct))).reshape(-1, len(places))
-    return Shapes(small, distinct, np.bincount(codes), fields)
+    step = len(small) // 1000 + 1
+    counts = np.bincount(small[::step].ravel(), minlength=len(distinct)) * step
+    return Shapes(
+        small,
+        sizes,
+        distinct.tolist(),
+        np.maximum(counts, 1).tolist(),
+        list(zip(*(part.tolist() for part in examples), strict=True)),
+    )
 
 
-def cell_at(block: Block, field: int, sep: str) -> str:
+def _keys(outline: np.ndarray, starts: Ints, lengths: Ints) -> np.ndarray:
+    """A hash of each field, taken eight bytes at a time."""
+    words = np.ndarray(len(outline) - 7, "<u8", outline.data, strides=(1,))
+    keys: np.ndarray = words[starts]
+    keys &= _FIRST_BYTES.take(lengths, mode="clip")
+    longer = lengths > 8
+    if len(longer) and longer.all():
+        keys = _mixed(keys) ^ _keys(outline[8:], starts, lengths - 8)
+    elif len(places := np.flatnonzero(longer)):
+        keys[places] = _mixed(keys[places]) ^ _keys(
+            outline[8:], starts[places], lengths[places] - 8
+        )
+    return keys
+
+
+def unquoted(field: memoryview, sep: str) -> str:
     """A field as pandas will see it: without its quotes and leading blanks."""
-    start = block.ends[field - 1] + 1 if field else 0
-    text = block.data[start : block.ends[field]].decode().lstrip(" ")
+    text = str(field, "utf-8").lstrip(" ")
     return next(csv.reader([text], delimiter=sep))[0] if text.startswith('"') else text
 
 
@@ -67,7 +89,7 @@ def _mixed(keys: np.ndarray) -> np.ndarray:
     return mixed
 
 
-def _outline(data: bytes) -> np.ndarray:
+def _outline(data: memoryview) -> np.ndarray:
     """The bytes and eight more, with 1 for every digit but a zero at either end of a run."""
     outline = np.zeros(len(data) + 8, dtype=np.uint8)
     outline[: len(data)] = np.frombuffer(data, np.uint8)

@@ -25,7 +25,7 @@ _STATISTIC = re.compile(
     r"|min(?:imum)?|max(?:imum)?|range|iqr|q[13]|count|n|all|\d\d ?%.*) ?[:=]?",
     re.IGNORECASE,
 )
-_TAIL = 20
+_TAIL, _TOP = 20, 1000
 # The chance that an observation would agree so well: small enough to act on, or to mention.
 _SURE, _NOTABLE = 1e-3, 0.02
 
@@ -177,6 +177,17 @@ class _Table:
 
 
 def _called_summary(column: pd.Series) -> list[int]:
-    found = column.str.contains(_SUMMARY.pattern, case=False, na=False)
-    rows: list[int] = np.flatnonzero(found.to_numpy(bool)).tolist()
-    return rows
+    """Subtotals would show near either end of a long table; only then is all of it searched."""
+
+    def search(start: int, stop: int | None) -> list[int]:
+        codes, labels = column.iloc[start:stop].factorize()
+        found = [code for code, label in enumerate(labels.tolist()) if _SUMMARY.search(label)]
+        rows: list[int] = (start + np.flatnonzero(np.isin(codes, found))).tolist()
+        return rows
+
+    end = max(len(column) - _TAIL, 0)
+    return (
+        search(0, None)
+        if end < _TOP or search(0, _TOP) or search(end - _TOP, end)
+        else search(end, None)
+    )

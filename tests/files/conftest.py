@@ -1,6 +1,6 @@
 import pytest
 
-from influmodels.files import cutting, delimited, read_table
+from influmodels.files import body, cutting, read_table
 
 
 @pytest.fixture(scope="session")
@@ -20,5 +20,5 @@ def read(tmp_path_factory):
 def both_ways(request, monkeypatch):
     """Run a test again in the way that large files are read, which must make no difference."""
     if request.param == "by shapes":
-        monkeypatch.setattr(delimited, "SMALL_BYTES", 0)
+        monkeypatch.setattr(body, "SMALL_BYTES", 0)
         monkeypatch.setattr(cutting, "BLOCK_BYTES", 2**16)

@@ -142,3 +142,11 @@ def test_units_are_left_as_text_aloud(read, cells):
 def test_labels_that_turn_into_codes_deep_in_a_long_file(read):
     column = read("g,x\n" + "a,1\n" * LATE + "007,1\n" * 300_000)["g"]
     assert set(column) == {"a", "007"}
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"), [("NA", np.nan), (": ", np.nan), ("1,234.5", 1234.5), ("<0.05", "<0.05")]
+)
+def test_a_late_surprise_among_plain_measurements(read, cell, value):
+    column = read(table(["-0.5"] * LATE + [cell]))["x"]
+    np.testing.assert_equal(column.tolist()[-2:], ["-0.5" if cell == value else -0.5, value])

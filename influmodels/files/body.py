@@ -1,0 +1,116 @@
+"""The lines below a header become columns of cells."""
+
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from influmodels._errors import InflumodelsError, counted, warn
+from influmodels.files.blocks import Block, Layout, OpenQuote, regular_block
+from influmodels.files.columns import ColumnTyper
+from influmodels.files.cutting import cuts, side_by_side
+from influmodels.files.header import Header
+from influmodels.files.large import LargeTable
+from influmodels.files.numerals import MISSING, mostly_numbers
+from influmodels.files.omissions import Omissions
+from influmodels.files.options import Options
+from influmodels.files.parsing import parse
+from influmodels.files.rows import Row
+from influmodels.files.separator import ONE_COLUMN, line_offset
+from influmodels.files.shapes import Shapes, shapes_of
+from influmodels.files.tidying import NO_ROWS
+
+# Up to this size, every cell of a file is looked at.
+SMALL_BYTES = 200_000
+_SIGNED = re.compile(r"-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
+
+
+@dataclass
+class Body:
+    """The whole text, and what its first lines have shown."""
+
+    data: bytes
+    header: Header
+    layout: Layout
+    options: Options
+
+    def cells(
+        self, sample: dict[str, list[str]], typer: ColumnTyper, omissions: Omissions
+    ) -> pd.DataFrame:
+        """The columns by position and the rows by line. `sample` has the first cells of each."""
+        names = list(sample)
+        shaped, trusted = self._numeric(sample, typer)
+        blocks, shapes = self._scan(shaped)
+        for first, last in [lines for block in blocks for lines in block.joined][:1]:
+            warn(
+                f"Lines {first} to {last} each look like a row, but quotes join them into one. "
+                "If the quotes are ditto or inch marks, remove them."
+            )
+        misfits = sorted(row for block in blocks for row in block.ragged + block.notes)
+        if any(block.ragged for block in blocks) or not any(len(block.lines) for block in blocks):
+            raise self._ragged(misfits[0], omissions) if misfits else InflumodelsError(NO_ROWS)
+        if shaped or trusted:
+            cells = LargeTable(blocks, shapes, shaped, self.layout).cells(names, typer, trusted)
+        else:
+            cells = parse(blocks, self.layout)
+        if failed := [place for place in trusted if names[place] not in typer.finished]:
+            again = LargeTable(*self._scan(failed), failed, self.layout)
+            cells[failed] = again.cells(names, typer, usecols=failed)
+        if misfits:
+            if cells[cells.index > misfits[0].line].notna().any(axis=None):
+                raise self._ragged(misfits[0], omissions)
+            omissions.unfit.update(line for row in misfits for line in row.lines)
+            omissions.leave_out(omissions.unfit, misfits[0].cells[:1], "notes")
+        return cells
+
+    def _numeric(
+        self, sample: dict[str, list[str]], typer: ColumnTyper
+    ) -> tuple[list[int], list[int]]:
+        """In a large file, the columns to sort by shape, and those that pandas can be left with."""
+        shaped, trusted = [], []
+        for place, (name, cells) in enumerate(sample.items()):
+            if len(self.data) <= SMALL_BYTES or name in self.options.text:
+                continue
+            # Negative fractions are neither codes nor names, and these prove a decimal point.
+            present = set(cells) - (MISSING - {"None"})
+            proofs = [cell for cell in present if cell.startswith("-0.")][:1]
+            if proofs and self.options.decimal != "," and all(map(_SIGNED.fullmatch, present)):
+                typer.evidence.add(name, proofs, self.options.thousands)
+                trusted.append(place)
+            elif mostly_numbers(cells):
+                shaped.append(place)
+        return shaped, trusted
+
+    def _scan(self, places: list[int]) -> tuple[list[Block], list[Shapes]]:
+        """The blocks, and the shapes of the columns at `places` in each."""
+        above, width = self.header.end, self.layout.width
+
+        def scan(cut: tuple[int, int, int]) -> tuple[Block, Shapes | None]:
+            start, stop, before = cut
+            piece = memoryview(self.data)[start:stop]
+            block, ends = regular_block(piece, above + before, self.layout)
+            return block, shapes_of(block.data, ends, width, places) if places else None
+
+        start = line_offset(self.data, above)
+        try:
+            # In a wide table, a block still needs enough rows to repay the work per column.
+            scanned = side_by_side(scan, cuts(self.data, start, least=10_000 * width))
+        except OpenQuote:  # Inch marks may have put a cut inside a cell.
+            scanned = [scan((start, len(self.data), 0))]
+        return [block for block, _ in scanned], [shapes for _, shapes in scanned if shapes]
+
+    def _ragged(self, row: Row, omissions: Omissions) -> InflumodelsError:
+        (sep, width, _), header = self.layout, self.header
+        advice = "Mend the line"
+        if len(row.cells) > width and sep == ",":
+            advice = "Put quotes around values that hold a comma"
+        elif len(row.cells) < width:
+            advice = "Give each missing value a field of its own, such as NA"
+        shown = ("" if sep == ONE_COLUMN else sep.replace("\t", " ")).join(row.cells)
+        return InflumodelsError(
+            f"line {row.line} ({shown[:50]!r}) has {counted(len(row.cells), 'field')}, but the table "
+            f"has {counted(width, 'column')}"
+            + (f", named on line {header.line}" if header.line else "")
+            + f". {advice}, or set sep or header if either was misjudged. If it is no data, "
+            f"set skip to {omissions.skip([*row.lines, *(self.options.skip or ())])} and any lines of totals."
+        )

@@ -1,0 +1,181 @@
+"""Settle a large table's columns of numbers by one example of each shape of cell.
+
+A column that needs more than that stays text, for `ColumnTyper` to go through cell by cell.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from influmodels._types import Bools
+from influmodels.files.blocks import Block, Layout
+from influmodels.files.columns import ColumnTyper
+from influmodels.files.numerals import CURRENCIES, MISSING, is_number
+from influmodels.files.parsing import parse
+from influmodels.files.shapes import Shapes, unquoted
+from influmodels.files.spelling import Spelling, are_codes
+
+
+class LargeTable:
+    """Blocks, and the shapes in the columns at `places`."""
+
+    def __init__(
+        self, blocks: list[Block], shapes: list[Shapes], places: list[int], layout: Layout
+    ) -> None:
+        self._blocks, self._shapes, self._places, self._layout = blocks, shapes, places, layout
+        self._examples: dict[int, dict[int, str]] = {place: {} for place in places}
+        self._counts: Counter[int] = Counter()
+        for block, found in zip(blocks, shapes, strict=True):
+            for key, count, example in zip(found.keys, found.counts, found.examples, strict=True):
+                if key not in self._counts:
+                    place, start, stop = example
+                    self._examples[place][key] = unquoted(block.data[start:stop], layout.sep)
+                self._counts[key] += count
+
+    def cells(
+        self, names: list[str], typer: ColumnTyper, trusted: Sequence[int] = (), **options: Any
+    ) -> pd.DataFrame:
+        """The columns by position. `typer` learns which of them are finished.
+
+        The `trusted` ones are tried as numbers without a look at their shapes.
+        """
+        given = typer.options.na_values or frozenset()
+        gaps = MISSING | {cell for cell in given if not is_number(cell)}
+        spellings = self._spellings(names, typer, gaps)
+        texts = {p for p, s in spellings.items() if s.strays or are_codes(list(s.plain.values()))}
+        numbers = set(spellings) - texts
+        codes = Spelling(given - {""}, typer.decimal(), typer.options.thousands).plain.values()
+        missing = {
+            place: {
+                *given,
+                *codes,
+                *(c for c in self._examples[place].values() if c.strip() in gaps),
+            }
+            for place in spellings
+        }
+        missing |= dict.fromkeys(trusted, {*given, *MISSING})
+        respelling = self._respelling(spellings, _swaps(typer.decimal()), texts)
+        frame = parse(
+            self._blocks, self._layout, {*numbers, *trusted}, missing, **respelling, **options
+        )
+        typer.finished.update(names[p] for p in trusted if frame[p].dtype.kind == "f")
+        again = [place for place in numbers if frame[place].dtype.kind not in "if"]
+        again += self._merging(frame, {p: spellings[p] for p in numbers.difference(again)})
+        if again:
+            text = parse(self._blocks, self._layout, usecols=again)
+            frame[list(text)] = text
+        for place in sorted(set(spellings).difference(again)):
+            name, seen = names[place], self._examples[place].values()
+            typer.finished.add(name)
+            typer.remarks[name] = spellings[place].remarks(name)
+            if place in texts and any(cell != cell.strip() for cell in seen):
+                frame[place] = frame[place].str.strip()
+            if "None" in seen:
+                typer.doubt_none(name, frame[place].nunique(), frame[place].count())
+        return frame
+
+    def _spellings(
+        self, names: list[str], typer: ColumnTyper, gaps: frozenset[str]
+    ) -> dict[int, Spelling]:
+        """Those of the columns that are mostly numbers, and simple to convert."""
+        present, thousands = {}, typer.options.thousands
+        for place, examples in self._examples.items():
+            cells = {key: c.strip() for key, c in examples.items() if c.strip() not in gaps}
+            if (
+                sum(self._counts[key] * (1 if is_number(c) else -1) for key, c in cells.items())
+                >= 0
+            ):
+                present[place] = cells.values()
+                typer.evidence.add(names[place], cells.values(), thousands)
+        decimal = typer.decimal()
+        spellings = {place: Spelling(cells, decimal, thousands) for place, cells in present.items()}
+        return {p: s for p, s in spellings.items() if _is_simple(s, _swaps(decimal))}
+
+    def _respelling(
+        self, spellings: dict[int, Spelling], swaps: dict[str, str], texts: set[int]
+    ) -> dict[str, Any]:
+        """The arguments with which `parse` gets plainly spelt numbers."""
+        cells = {
+            key: (place, cell.strip())
+            for place, spelling in spellings.items()
+            for key, cell in self._examples[place].items()
+            if spelling.plain.get(cell.strip(), cell.strip()) != cell.strip()
+        }
+        chars = set("".join(cell for _, cell in cells.values()))
+        used = {char: swaps[char] for char in chars if swaps.get(char, char) != char}
+        if used == {",": "."} and texts.isdisjoint(place for place, _ in cells.values()):
+            return {"decimal": ","}
+        return {"rewritten": partial(self._respelt, set(cells), used)} if used else {}
+
+    def _respelt(self, keys: set[int], swaps: dict[str, str], number: int) -> bytes:
+        """A block, with characters swapped in the cells of these shapes."""
+        shapes = self._shapes[number]
+        chosen = np.zeros((len(shapes.codes), self._layout.width), dtype=bool)
+        chosen[:, self._places] = np.array([key in keys for key in shapes.keys], bool).take(
+            shapes.codes
+        )
+        within = np.repeat(chosen.ravel(), shapes.sizes)
+        if self._layout.sep in swaps:
+            within[np.cumsum(shapes.sizes, dtype=np.intp) - 1] = False
+        return _swapped(self._blocks[number].data, within, swaps)
+
+    def _merging(self, frame: pd.DataFrame, spellings: dict[int, Spelling]) -> list[int]:
+        """The columns in which one number has two spellings, and those that share their values."""
+        names = [place for place, spelling in spellings.items() if spelling.may_be_names]
+        merging = []
+        for place in (place for place in names if spellings[place].may_merge):
+            lengths = self._lengths(place, spellings[place])
+            codes, distinct = pd.factorize(frame[place].to_numpy())
+            length_of = np.zeros(len(distinct) + 1, dtype=int)
+            length_of[codes] = lengths
+            if ((length_of[codes] != lengths) & (codes >= 0)).any():
+                merging.append(place)
+        return [
+            place
+            for place in names
+            if place in merging
+            or any(frame[place].iloc[:1000].isin(frame[other]).mean() > 1 / 3 for other in merging)
+        ]
+
+    def _lengths(self, place: int, spelling: Spelling) -> np.ndarray:
+        """The length of each cell's number."""
+        column, examples = self._places.index(place), self._examples[place]
+        sizes = {key: len(spelling.plain.get(cell.strip(), "")) for key, cell in examples.items()}
+        known = ((np.array([sizes.get(key, 0) for key in s.keys]), s.codes) for s in self._shapes)
+        return np.concatenate([lengths[codes[:, column]] for lengths, codes in known])
+
+
+def _swaps(decimal: str) -> dict[str, str]:
+    swaps = dict.fromkeys(f"{CURRENCIES} \xa0\u202f\u2009'’.,)", "")
+    return swaps | {"(": "-", "−": "-", "–": "-", decimal: "."}
+
+
+def _is_simple(spelling: Spelling, swaps: dict[str, str]) -> bool:
+    """Whether swapping characters gives numbers that pandas reads as Python would."""
+    table = str.maketrans(swaps)
+    if spelling.objection or any(c.translate(table) != n for c, n in spelling.plain.items()):
+        return False
+    long = any(
+        len(number) > 15 and number.lstrip("+-").isdigit() for number in spelling.plain.values()
+    )
+    return bool(spelling.strays) or not long
+
+
+def _swapped(data: memoryview, within: Bools, swaps: dict[str, str]) -> bytes:
+    codes = np.frombuffer(data, np.uint8)
+    result = codes.copy()
+    for char, new in swaps.items():
+        old = char.encode()
+        hits = within & (codes == old[0])
+        for step, code in enumerate(old[1:], 1):
+            hits[:-step] &= codes[step:] == code
+        # What is to go becomes a zero byte.
+        for step, (was, now) in enumerate(
+            zip(old, new.encode().ljust(len(old), b"\0"), strict=True)
+        ):
+            result[step:] += hits[: len(hits) - step].view(np.uint8) * np.uint8((now - was) % 256)
+    return result.tobytes().replace(b"\0", b"")
