@@ -4,6 +4,7 @@ from .adapters.dispatch import influence as influence
 from .data.constraints import Constraint as Constraint
 from .files import read_table as read_table
 from .models.feols.model import FEOLS as FEOLS, feols as feols
+from .models.glm.model import GLM as GLM, glm as glm
 from .models.linear.model import (
     GLS as GLS,
     MVOLS as MVOLS,

@@ -19,7 +19,10 @@ def returned_objects():
     influence, components = gls.influence(), gls.minque()
     pca = im.pca("v1 + v2 + v3", DATA)
     feols = im.feols("y ~ b | a ~ z + v1", DATA).fit()
+    glm = im.glm("w ~ a", DATA, family="gamma").fit()
     return [
+        glm,
+        glm.get_prediction(),
         feols,
         feols.sargan(),
         feols.influence(),
@@ -55,7 +58,7 @@ def surface():
     """Qualified name → (the definition, or None for an attribute, and its owner)."""
     found = {f"datasets.{n}": (getattr(im.datasets, n), None) for n in im.datasets.__all__}
     found |= {n: (getattr(im, n), None) for n in im.__all__ if n != "datasets"}
-    models = [im.FEOLS, im.GLS, im.MVOLS, im.TLS, im.PCA, im.PFA]
+    models = [im.FEOLS, im.GLM, im.GLS, im.MVOLS, im.TLS, im.PCA, im.PFA]
     for owner in [*models, *returned_objects()]:
         kind = owner if inspect.isclass(owner) else type(owner)
         fields = (

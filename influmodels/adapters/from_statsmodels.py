@@ -1,4 +1,4 @@
-"""statsmodels' least-squares fits become ours."""
+"""statsmodels' fits become ours."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,16 +13,18 @@ from influmodels.adapters.statsmodels_data import (
     reported_by,
     sample_of,
 )
+from influmodels.adapters.statsmodels_glm import DISCRETE, convert_generalised
 from influmodels.models.linear.model import GLS, MVOLS
 from influmodels.models.linear.results import LinearResults
 from influmodels.results.covariance_options import EVERY_TYPE
+from influmodels.results.regression import RegressionResults
 
 __all__ = ["convert", "groups_for"]
 
-_MODELS = ("OLS", "WLS", "GLS", "MultivariateLS")
+_MODELS = ("OLS", "WLS", "GLS", "MultivariateLS", "GLM", *DISCRETE)
 
 
-def convert(fit: Any) -> LinearResults | None:
+def convert(fit: Any) -> RegressionResults | None:
     model = getattr(fit, "model", None)
     kind = type(fit if model is None else model).__name__
     if kind not in _MODELS:
@@ -33,6 +35,8 @@ def convert(fit: Any) -> LinearResults | None:
         raise InflumodelsError(
             f"This {kind} fit is regularized or has lost its data. Pass that of .fit()."
         )
+    if kind == "GLM" or kind in DISCRETE:
+        return convert_generalised(fit, kind)
     options: dict[str, Any] = {"use_t": bool(fit.use_t)}
     scale = None
     if getattr(fit, "cov_type", "").lower() in ("fixed scale", "fixed_scale"):

@@ -58,8 +58,12 @@ class Encoder:
     patsy's design cannot be pickled, so a loaded encoder learns it again from the same rows.
     """
 
-    def __init__(self, formula: Formula, training: Columns, labels: pd.Index) -> None:
-        self.formula, self._labels = formula, labels
+    def __init__(
+        self, formula: Formula, training: Columns, labels: pd.Index, binary: bool = False
+    ) -> None:
+        """With `binary` the response may be a factor of two levels. The second is `success`."""
+        self.formula, self._labels, self._binary = formula, labels, binary
+        self.success: Any = None
         self._network = Incidence()
         with formula.explained():
             self._training = {key: self._prepare(key, column) for key, column in training.items()}
@@ -262,5 +266,18 @@ class Encoder:
         if np.ndim(value) not in (1, 2) or len(value) != len(self._labels):
             raise InflumodelsError(f"The response {name!r} does not have one value per row.")
         block = pd.DataFrame(value).set_axis(self._labels)
+        if self._binary and len(self.formula.responses) == block.shape[1] == 1:
+            column = interpret(block.iloc[:, 0], name)
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                return [(name, self._successes(categorical(column), name))]
         names = [f"{name}[{j}]" for j in range(block.shape[1])] if block.shape[1] > 1 else [name]
         return [(n, numeric(block.iloc[:, j], n).to_numpy()) for j, n in enumerate(names)]
+
+    def _successes(self, factor: pd.Series, name: str) -> Floats:
+        if len(levels := factor.cat.categories) != 2:
+            raise InflumodelsError(
+                f"A binomial response has two levels, but {name!r} has {listing(levels)}. "
+                f"Name the success, as in I({name} == {show(levels[-1])})."
+            )
+        self.success = levels[1]
+        return np.where(factor.isna(), np.nan, factor.cat.codes)

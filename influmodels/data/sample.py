@@ -151,6 +151,7 @@ def from_formula(
     reserved: Collection[Any] = (),
     other_gaps: Mapping[str, Bools] | None = None,
     constraints: Any = None,
+    binary: bool = False,
 ) -> Sample:
     """Evaluate a formula. `reserved` holds arguments that may name columns which `.` skips.
 
@@ -168,7 +169,7 @@ def from_formula(
     for first_pass in (True, False):
         keep = rows.drop(gaps)
         columns = columns if keep.all() else take_rows(columns, keep)
-        encoder = Encoder(parsed, columns, rows.labels)
+        encoder = Encoder(parsed, columns, rows.labels, binary)
         x, (y, y_names), x_names = encoder.design(), encoder.responses(), encoder.column_names()
         offsets, offset_names = encoder.offsets(), [parsed.name(code) for code in parsed.offsets]
         gaps = {

@@ -40,12 +40,12 @@ class Analysis:
         """Each unit's deletion, without the changes."""
         if "changes" in vars(self):
             return self.changes
-        return self.deletions.evaluate(self.units.singles())
+        return self.deletions.table()
 
     @cached_property
     def changes(self) -> Outcomes:
         """Each unit's deletion, with the change of every parameter."""
-        return self.deletions.evaluate(self.units.singles(), ALL)
+        return self.deletions.table(ALL)
 
     @cached_property
     def cut_off(self) -> CutOff:
@@ -67,7 +67,7 @@ class Analysis:
     def single_changes(self, target: int, warn: bool = True) -> Floats:
         """One parameter's change on deleting each unit."""
         only = slice(target, target + 1)
-        found = self.deletions.evaluate(self.units.singles(), only)
+        found = self.deletions.table(only)
         if warn:
             self.warn_of_doubts(found, only)
         return found.change[:, 0]

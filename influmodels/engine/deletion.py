@@ -88,22 +88,32 @@ class Deletions:
             for part in batches(len(rows), self.estimator.floats_per_set(rows.shape[1])):
                 place = part if self.units.codes is None else lines[part]
                 found.store(place, self.estimator.downdate(rows[part], width > 0), columns)
+            if exact and (rough := ~found.exact[lines]).any():
+                found.store(lines[rough], self.estimator.downdate_exactly(rows[rough]), columns)
             fragile = found.status[lines] == Status.FRAGILE
             if fragile.any():
                 self._repair(lines[fragile], rows[fragile], found, columns)
-            for line in np.flatnonzero(~found.exact[lines]) if exact else ():
-                self._repair(lines[[line]], rows[[line]], found, columns, whole=True)
         failed = found.failed
         found.distance[failed] = found.change[failed] = np.nan
         found.swapped[failed] = False
         return found
 
+    def table(self, columns: slice = slice(0)) -> Outcomes:
+        """Each unit's deletion. Where the estimator can afford it, the leading ones are exact."""
+        found = self.evaluate(self.units.singles(), columns)
+        if found.exact.all():
+            return found
+        leading = np.argsort(-found.distance, kind="stable")[: self.estimator.exact_leaders]
+        if len(leading := leading[~found.exact[leading]]):
+            refits = self.evaluate(leading[:, None], columns, exact=True)
+            found.distance[leading], found.status[leading] = refits.distance, refits.status
+            found.change[leading], found.exact[leading] = refits.change, True
+        return found
+
     def refit(self, rows: Ints) -> Estimator:
         return self.estimator.refit(np.delete(np.arange(self.estimator.n), rows))
 
-    def _repair(
-        self, lines: Ints, rows: Ints, found: Outcomes, columns: slice, whole: bool = False
-    ) -> None:
+    def _repair(self, lines: Ints, rows: Ints, found: Outcomes, columns: slice) -> None:
         """Refit without the rows that cancel on their own, and downdate the rest from there.
 
         One wild row makes every set that holds it fragile; this way they share one refit.
@@ -111,7 +121,7 @@ class Deletions:
         members = np.unique(rows)
         wild = members
         # An iterative fit can fail without one row and yet succeed without more.
-        if rows.shape[1] > 1 and not (whole or self.estimator.iterative):
+        if rows.shape[1] > 1 and not self.estimator.iterative:
             parts = batches(len(members), self.estimator.floats_per_set(1))
             alone = [self.estimator.downdate(members[part, None], False).status for part in parts]
             wild = members[np.concatenate(alone) == Status.FRAGILE]

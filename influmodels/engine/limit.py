@@ -32,7 +32,7 @@ def simulated_limit(
             simulated.check_distance()
         except InflumodelsError:
             continue
-        distance = Deletions(simulated, units).evaluate(units.singles()).distance
+        distance = Deletions(simulated, units).table().distance
         if not np.isnan(distance).all():
             largest.append(np.nanmax(distance))
     rank = _rank(level, len(largest))

@@ -70,6 +70,7 @@ class Estimator(ABC):
     squared_distance = True
     can_swap = False
     iterative = False  # its tables say which lines are known to equal a refit
+    exact_leaders = 0  # so many of a table's leading lines are refitted, if marked
 
     @abstractmethod
     def refit(self, keep: Ints) -> Self:
@@ -111,6 +112,10 @@ class Estimator(ABC):
         """Whether `downdate` marks no set of this many rows as inexact."""
         return True
 
+    def downdate_exactly(self, rows: Ints) -> Deleted:
+        """`downdate` with no inexact line. By default each is left to a refit."""
+        return Deleted(np.empty(len(rows)), flagged(np.ones(len(rows), bool)))
+
     def local_root(self, change: Floats) -> Floats:
         """`metric_root` for the default metric of local influence."""
         return self.metric_root(change)
@@ -141,6 +146,11 @@ class Estimator(ABC):
 
     def check_smooth(self, target: int | None) -> None:  # noqa: B027
         """Raise if the target, or without one any parameter, has no derivative."""
+
+
+def row_gain(scheme: Scheme) -> float:
+    """In least squares, scaling a whole row by w gives it the weight w²."""
+    return 2.0 if scheme == "scale" else 1.0
 
 
 def outer_sums(rows: Floats) -> Floats:

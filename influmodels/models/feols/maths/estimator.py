@@ -22,6 +22,7 @@ from influmodels.engine.protocol import (
     Hessian,
     Scheme,
     flagged,
+    row_gain,
 )
 from influmodels.models.feols.maths.deleted_effects import (
     BY_ROWS,
@@ -177,7 +178,7 @@ class AbsorbedEstimator(Estimator):
         if design.instrumented:
             explained = e - self._unexplained[:, None]
             slopes += explained * (design.first_resid @ (design.loadings @ lines.T))
-        return np.asarray(_gain(scheme) * slopes)
+        return np.asarray(row_gain(scheme) * slopes)
 
     def second(self, rows: Ints) -> Floats:
         z, v = self.design.z[rows], self.design.first_resid[rows] @ self.design.loadings
@@ -194,7 +195,7 @@ class AbsorbedEstimator(Estimator):
     def hessian(self, target: int, scheme: Scheme) -> Hessian:
         """The gradient is aᵢeᵢ − bᵢuᵢ, with a and b the target's combinations of x and v."""
         z, v = self.design.z, self.design.first_resid @ self.design.loadings
-        x, gain = self.design.q + v, _gain(scheme)
+        x, gain = self.design.q + v, row_gain(scheme)
         e, u = self.fit.wresid[:, None], self._unexplained[:, None]
         a, b = (part @ self.to_estimable[[target]].T for part in (x, v))
 
@@ -258,11 +259,6 @@ class AbsorbedEstimator(Estimator):
     def _cancels(self, rss: Floats, df_taken: Ints) -> Bools:
         """Once a huge outlier goes, the new estimate is a small difference of large numbers."""
         return np.asarray((rss < CANCELLATION * self.fit.rss) & (self.fit.df_resid > df_taken))
-
-
-def _gain(scheme: Scheme) -> float:
-    """Scaling a whole row by w gives it the weight w²."""
-    return 2.0 if scheme == "scale" else 1.0
 
 
 def _dots(left: Floats, right: Floats) -> Floats:
