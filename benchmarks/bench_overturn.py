@@ -83,7 +83,7 @@ def heuristic_alone(problems=350):
     for seed in range(problems):
         fit, target, what = small_fit(seed)
         analysis = fit.influence()._analysis
-        conclusion = analysis.fitted.question(target, what, 0.05).conclusion(analysis.units)[0]
+        conclusion = analysis.fitted.question(target, what, 0.05).conclusion()
         state = SearchState(conclusion, analysis.units)
         routes = strategy.promising_routes(state)
         strategy.first_descent(state, routes)

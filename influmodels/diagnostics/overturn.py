@@ -153,8 +153,7 @@ def find_overturn(
     # Other models pay more for their single deletions, so they look only if nothing is found.
     caveat = _indispensable(analysis, question) if fitted.closed_form else ""
     with progress_bar(progress, "Overturn") as report:
-        conclusion, least = question.conclusion(units)
-        found = fewest_units(conclusion, units, least, effort, report)
+        found = fewest_units(question.conclusion(), units, effort, report)
     if not fitted.closed_form and found.refit is None:
         caveat = _indispensable(analysis, question)
     if caveat:

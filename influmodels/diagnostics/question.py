@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from influmodels._types import Ints
-from influmodels.algebra.units import Units
 from influmodels.engine.overturn.conclusion import Conclusion
 
 
@@ -17,8 +16,8 @@ class Question(ABC):
         return None
 
     @abstractmethod
-    def conclusion(self, units: Units) -> tuple[Conclusion, int]:
-        """What the search works on, and a size under which it need not look."""
+    def conclusion(self) -> Conclusion:
+        """What the search works on."""
 
     @abstractmethod
     def fit_of(self, refit: Conclusion, keep: Ints) -> Any: ...

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from influmodels._types import Ints
 from influmodels.algebra.hypotheses import critical_value
-from influmodels.algebra.units import Units
 from influmodels.diagnostics.question import Question
 from influmodels.engine.overturn.coefficient import Claim, CoefficientConclusion, TestedFit
 from influmodels.engine.overturn.conclusion import Conclusion
@@ -17,8 +16,8 @@ class CoefficientQuestion(Question):
     name: str
     cov_type: str
 
-    def conclusion(self, units: Units) -> tuple[Conclusion, int]:
-        return CoefficientConclusion(self.fit, self.claim), 1
+    def conclusion(self) -> Conclusion:
+        return CoefficientConclusion(self.fit, self.claim)
 
     def fit_of(self, refit: Conclusion, keep: Ints) -> TestedFit:
         assert isinstance(refit, CoefficientConclusion)

@@ -14,7 +14,6 @@ from influmodels._errors import InflumodelsError, listing, show, warn
 from influmodels._types import Floats, Ints
 from influmodels.algebra.basis import EPS, column_norms, constant_column
 from influmodels.algebra.covariance import JACKKNIFED, Covariance, CovarianceType
-from influmodels.algebra.units import Units
 from influmodels.data import constraints
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.diagnostics.question import Question
@@ -46,12 +45,9 @@ class FittedRegression(Fitted):
     def screen(self, target: int, tested: bool) -> Screen:
         """For `overturn`: one coefficient, and if `tested` its variance, after deletions."""
 
-    def size_bound(self, screen: Screen, claim: Claim, units: Units) -> int:
-        return 1
-
     def certify(self, screen: Screen, claim: Claim, request: Request) -> Certificate:
         """What can be proven about the claim without trying sets."""
-        return Certificate(self.size_bound(screen, claim, request.units))
+        return Certificate()
 
     @cached_property
     def names(self) -> list[str]:

@@ -12,12 +12,10 @@ NOTHING = np.empty(0, dtype=np.intp)
 
 
 class SearchState:
-    def __init__(
-        self, conclusion: Conclusion, units: Units, least: int = 1, effort: float = 1.0
-    ) -> None:
+    def __init__(self, conclusion: Conclusion, units: Units, effort: float = 1.0) -> None:
         self.effort = effort
         self.conclusion, self.units, self.work = conclusion, units, Work()
-        self.least = least  # no smaller set overturns the conclusion
+        self.least = 1  # no smaller set overturns the conclusion
         spare = conclusion.n - conclusion.fewest_rows
         self.largest = int(np.searchsorted(np.cumsum(np.sort(units.sizes)), spare, side="right"))
         self.found: list[Ints] = []  # each is smaller than the one before, or more decisive

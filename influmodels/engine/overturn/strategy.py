@@ -30,27 +30,23 @@ class OverturningSet:
 def fewest_units(
     conclusion: Conclusion,
     units: Units,
-    least: int = 1,
     effort: float = 1.0,
     report: Callable[[float], None] | None = None,
 ) -> OverturningSet:
-    """`least` is a size under which no set is known to overturn the conclusion.
-
-    `effort` multiplies every allowance, and `report` is told what share of them is spent.
-    """
-    state = SearchState(conclusion, units, least, effort)
+    """`effort` multiplies every allowance, and `report` is told what share of them is spent."""
+    state = SearchState(conclusion, units, effort)
     if report is not None:
         whole = effort * (_PROOF_WORK + 16 * _STAGE_WORK)
         state.work.watch = lambda spent: report(min(spent / whole, 0.99))
     routes = promising_routes(state)
     first_descent(state, routes)
     certify(state, routes)
-    least = state.least
+    certified = state.least
     explore(state, routes)
     state.confirm()
     enumerate_smaller(state)
     if not conclusion.exact:
-        state.least = least
+        state.least = certified
     if (confirmed := state.confirm()) is None:
         return OverturningSet(None, None, min(state.least, state.largest + 1), state.settled)
     best, refit = confirmed

@@ -18,6 +18,7 @@ from influmodels.data.rowwise import per_row
 from influmodels.diagnostics.fitted import OwnPlot
 from influmodels.engine.deletion import Outcomes
 from influmodels.engine.overturn.coefficient import Claim
+from influmodels.engine.overturn.conclusion import Certificate, Request
 from influmodels.engine.overturn.screen import Screen
 from influmodels.models.feols import overturn
 from influmodels.models.feols.arguments import Factor
@@ -162,9 +163,8 @@ class FittedAbsorbed(FittedRegression):
     def screen(self, target: int, tested: bool) -> Screen:
         return AbsorbedScreen(self.estimator, target, self.kind if tested else None)
 
-    def size_bound(self, screen: Screen, claim: Claim, units: Units) -> int:
-        assert isinstance(screen, AbsorbedScreen)
-        return overturn.size_bound(screen, claim, units, self.use_t)
+    def certify(self, screen: Screen, claim: Claim, request: Request) -> Certificate:
+        return overturn.certify(self.fit, self.kind, claim, self.use_t, request)
 
     def own_plots(self, units: Units) -> dict[str, OwnPlot]:
         return {"leverage": leverage_plot()} if units.codes is None else {}

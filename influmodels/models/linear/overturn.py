@@ -13,9 +13,9 @@ from influmodels.data.sample import Sample
 from influmodels.engine.overturn.coefficient import Claim
 from influmodels.engine.overturn.conclusion import Certificate, Request
 from influmodels.engine.overturn.screen import Screen
-from influmodels.models.linear.maths.certificates.claims import Test
+from influmodels.models.linear.maths.certificates.claims import Test, lag_limit
 from influmodels.models.linear.maths.certificates.coarse import CoarseBounds
-from influmodels.models.linear.maths.certificates.design import Design
+from influmodels.models.linear.maths.certificates.design import Design, basis_across
 from influmodels.models.linear.maths.certificates.strategy import certify_design
 from influmodels.models.linear.maths.coupled_screen import CoupledScreen
 from influmodels.models.linear.maths.estimator import (
@@ -71,7 +71,6 @@ def design_of(sample: Sample, screen: SeparableScreen) -> Design:
     else:
         fixed = np.vstack([problem.constraints[0].reshape(-1, width), np.eye(width)[term]])
         others, raw = affine.solve(fixed, np.zeros(len(fixed))).reduce(problem.x), None
-    turned = np.linalg.qr(screen.direction[:, None], mode="complete")[0][:, 1:]
     return Design(
         screen.sensitivity / screen.unit_variance,
         screen.resid,
@@ -80,7 +79,7 @@ def design_of(sample: Sample, screen: SeparableScreen) -> Design:
         problem.noise.weights,
         screen.k - 1,
         terms=terms,
-        basis=screen.q @ turned,
+        basis=basis_across(screen.q, screen.direction),
         raw=raw,
     )
 
@@ -117,10 +116,8 @@ def _test(screen: SeparableScreen, alpha: float, use_t: bool) -> Test | None:
                 high *= fewest / (fewest - 1) if fewest > 1 else np.inf
             if kind.df_correction:
                 most_df, fewest_df = count - 1, fewest - 1
-        if sandwich.lagged:  # Gershgorin's limit for the matrix of lag weights
-            high *= 2 * np.abs(kind.lag_weights).sum() - abs(kind.lag_weights[0])
         if sandwich.lagged or len(ways) > 1:  # their terms can cancel
-            low = 0.0
+            low, high = 0.0, high * lag_limit(kind)
         return critical(most_df) * np.sqrt(low), critical(fewest_df) * np.sqrt(high)
 
     return Test(robust, ways=ways or (Units(n),), power=sandwich.power)

@@ -5,7 +5,6 @@ from typing import Any
 
 from influmodels._errors import InflumodelsError
 from influmodels._types import Floats, Ints
-from influmodels.algebra.units import Units
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.diagnostics.question import Question
 from influmodels.engine.overturn.conclusion import Conclusion
@@ -32,8 +31,8 @@ class CountQuestion(Question):
     kept: int
     alpha: float
 
-    def conclusion(self, units: Units) -> tuple[Conclusion, int]:
-        return ComponentCount(self.estimator, self.kept, self.alpha), 1
+    def conclusion(self) -> Conclusion:
+        return ComponentCount(self.estimator, self.kept, self.alpha)
 
     def fit_of(self, refit: Conclusion, keep: Ints) -> Fitted:
         assert isinstance(refit, ComponentCount)

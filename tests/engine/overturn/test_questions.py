@@ -15,8 +15,7 @@ LEVELS = list("aabbbcddd")
 
 
 def posed(fit, target, what):
-    analysis = fit.influence()._analysis
-    return analysis.fitted.question(target, what, 0.05).conclusion(analysis.units)[0]
+    return fit._fitted.question(target, what, 0.05).conclusion()
 
 
 @pytest.mark.parametrize(

@@ -20,9 +20,8 @@ PAIRS = [pair for pair in PAIRS if pair not in REFITTED]
 PAIRS += [(m, c) for m in ERRORS for c in ("nonrobust", "jackknife")]
 
 
-def posed(fit, target, what, groups=None):
-    analysis = fit.influence(groups=groups)._analysis
-    return *analysis.fitted.question(target, what, 0.05).conclusion(analysis.units), analysis.units
+def posed(fit, target, what):
+    return fit._fitted.question(target, what, 0.05).conclusion()
 
 
 def random_sets(n, size, count):
@@ -36,7 +35,7 @@ def all_sets(n, size):
 @pytest.mark.parametrize(("model", "covariance"), PAIRS)
 def test_downdates_give_the_refit_s_estimate_error_and_degrees_of_freedom(model, covariance):
     fit, target = fitted(model, covariance, table(24, 1))
-    screen = posed(fit, target, "significance")[0].screener
+    screen = posed(fit, target, "significance").screener
     compared = 0
     for size, count in ((1, 4), (4, 2), (13, 2)):
         rows = random_sets(24, size, count)
@@ -54,7 +53,7 @@ def test_downdates_give_the_refit_s_estimate_error_and_degrees_of_freedom(model,
 @pytest.mark.parametrize("covariance", ["nonrobust", "HC3"])
 def test_downdates_of_many_rows_agree_with_refits(covariance):
     fit, target = fitted("weights", covariance, table(2500, 2))
-    screen = posed(fit, target, "significance")[0].screener
+    screen = posed(fit, target, "significance").screener
     for size in (1, 2, 700):
         rows = random_sets(2500, size, 2)
         expected = [refit(fit, line).bse[target] ** 2 for line in rows]
@@ -64,7 +63,7 @@ def test_downdates_of_many_rows_agree_with_refits(covariance):
 @pytest.mark.parametrize("options", [{}, {"standardize": False}, {"weights": "w", "ddof": 0}])
 def test_component_margins_agree_with_refits(options):
     fit = im.pca("x + z + y + v", table(20, 3, 2), **options).fit()
-    conclusion, rows = posed(fit, None, None)[0], random_sets(20, 9, 25)
+    conclusion, rows = posed(fit, None, None), random_sets(20, 9, 25)
     changed = [refit(fit, line).n_retained() != fit.n_retained() for line in rows]
     assert 0 < sum(changed) < len(rows)
     assert list(conclusion.judge(rows, Work()).min(axis=1) < 0) == changed
@@ -83,9 +82,9 @@ def test_component_margins_agree_with_refits(options):
 def test_slopes_foretell_single_deletions(model, covariance):
     frame = table(150, 4, 0.3)
     if model == "pca":
-        conclusion = posed(im.pca("x + z + y + v", frame).fit(), None, None)[0]
+        conclusion = posed(im.pca("x + z + y + v", frame).fit(), None, None)
     else:
-        conclusion = posed(*fitted(model, covariance, frame), "significance")[0]
+        conclusion = posed(*fitted(model, covariance, frame), "significance")
     state, gone = SearchState(conclusion, Units(150)), np.arange(5)
     sets = np.column_stack([np.tile(gone, (145, 1)), np.arange(5, 150)])
     actual = state.margins(sets)[:, 0] - state.margin(gone, 0)
@@ -99,7 +98,7 @@ def test_sets_that_cancel_are_judged_as_refits_judge_them(what, covariance):
     frame.loc["r2", "y"], frame.loc["r4", "x"] = 1e11, -1e7
     fit = im.gls("y ~ x + pair", frame).fit(cov_type=covariance)
     rows, before = all_sets(9, 3), verdict(fit, "x", what)
-    margins = posed(fit, "x", what)[0].judge(rows, Work()).min(axis=1)
+    margins = posed(fit, "x", what).judge(rows, Work()).min(axis=1)
     for line, margin in zip(rows, margins, strict=True):
         assert (margin < 0) == (verdict(refit(fit, line), "x", what) != before)
     assert not np.isnan(margins).any()

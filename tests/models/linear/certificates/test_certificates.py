@@ -1,6 +1,7 @@
 """The bounds as a whole, on questions that the worst set of a size only just overturns."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 from engine.overturn.cases import chain
@@ -79,7 +80,7 @@ def check(fit, groups=None, name="x"):
     if np.isnan(fitted.errors[target := fitted.target(name)]):
         return found
     for what, alpha, value, most in tight_questions(fitted, target, units):
-        conclusion = fitted.question(name, what, alpha, value).conclusion(units)[0]
+        conclusion = fitted.question(name, what, alpha, value).conclusion()
         least = conclusion.certify(Request(units, min(most + 1, units.count - 1), 0.03)).least
         assert least <= most, (what, alpha, value)
         found.append((least, most))
@@ -109,3 +110,34 @@ def test_nor_in_the_other_linear_models(model, options):
     fit = model(awkward("plain", 2, 34)[0]).fit(**options)
     found = check(fit, name="x" if fit.params.ndim == 1 else "y.x")
     assert any(least == most > 1 for least, most in found)
+
+
+@pytest.mark.parametrize(
+    ("formula", "groups", "options"),
+    [
+        ("y ~ x + z | f", None, {}),
+        ("y ~ x | f + g", None, {"cov_type": "HC1"}),
+        ("y ~ x + z | unit", "unit", {"cov_type": "cluster", "cov_kwds": {"groups": "unit"}}),
+        ("y ~ z | g | x ~ v", None, {}),
+    ],
+)
+def test_nor_with_absorbed_effects_or_an_instrument(formula, groups, options):
+    frame = awkward("plain", 5, 36)[0].eval("v = v + 3 * x").assign(unit=np.arange(36) // 3)
+    frame["g"] = np.arange(36) % 2
+    found = check(im.feols(formula, frame, weights="w").fit(**options), groups)
+    assert any(least > 1 for least, _ in found)
+
+
+def test_dummies_and_absorbed_effects_get_the_same_bound():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"firm": np.arange(600) // 4, "year": np.arange(600) % 4})
+    frame["x"] = rng.normal(size=600)
+    frame["y"] = 0.5 * frame.x + rng.normal(size=600)
+    dummies, absorbed = (
+        model.fit().influence().overturn("x", effort=0.2)
+        for model in (
+            im.gls("y ~ x + C(firm) + C(year)", frame),
+            im.feols("y ~ x | firm + year", frame),
+        )
+    )
+    assert dummies.lower_bound == absorbed.lower_bound > absorbed.size / 3 > 4

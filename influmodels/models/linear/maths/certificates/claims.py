@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from influmodels._types import Floats
+from influmodels.algebra.covariance import CovarianceType
 from influmodels.algebra.units import Units
 from influmodels.engine.overturn.coefficient import Claim
 from influmodels.models.linear.maths.certificates.design import Design
@@ -29,6 +30,12 @@ class Test:
     known: bool = False
     ways: tuple[Units, ...] = ()
     power: float = 0.0  # of 1 − leverage, in a score
+
+
+def lag_limit(kind: CovarianceType) -> float:
+    """The most by which the lags of HAC errors can multiply a sum of squared scores."""
+    weights = np.abs(kind.lag_weights or (1.0,))
+    return float(2 * weights.sum() - weights[0])
 
 
 class Standing:

@@ -66,6 +66,11 @@ def _exclusive(columns: Iterable[Floats]) -> list[Ints]:
     return factors
 
 
+def basis_across(q: Floats, direction: Floats) -> Floats:
+    """An orthonormal basis of the span of q, less the line of q @ direction."""
+    return np.asarray(q @ np.linalg.qr(direction[:, None], mode="complete")[0][:, 1:])
+
+
 def partition(codes: Ints) -> Units:
     values, dense = np.unique(codes, return_inverse=True)
     return Units(len(values), dense)

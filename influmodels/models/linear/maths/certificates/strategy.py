@@ -1,6 +1,7 @@
 """Try each way of absorbing a design's factors, and keep the best bound."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,6 +39,26 @@ def certify_design(
                 break
         prover.polish()
     return Certificate(prover.closed + 1, _relaxed_sets(design, claim, request))
+
+
+def certify_ratio(
+    design: Design, first_resid: Floats, claim: Claim, request: Request
+) -> Certificate:
+    """For a regressor with one instrument, where `design.x` is its fit in the first stage.
+
+    The estimate is the reduced form's over the first stage's, so one of them must change sign.
+    """
+    if claim.significant is not None and not claim.opposite:
+        return Certificate()
+    excess, sign = design.estimate - claim.value, Claim(claim.target, claim.sign, claim.alpha)
+    request = replace(request, effort=request.effort / 2)
+    reduced_form = replace(design, resid=design.resid + excess * first_resid, estimate=excess)
+    one = certify_design(reduced_form, sign, None, request)
+    first_stage = replace(design, resid=first_resid, estimate=1.0)
+    if (most := min(request.most, one.least - 1)) < 1:
+        return one
+    other = certify_design(first_stage, replace(sign, sign=1.0), None, replace(request, most=most))
+    return Certificate(min(one.least, other.least), one.starts)
 
 
 def _relaxed_sets(design: Design, claim: Claim, request: Request) -> Iterator[Ints]:
@@ -129,6 +150,8 @@ class _Prover:
         while rest and n * sum(codes.max() for codes in rest) > _MOST_FLOATS:
             levels = refined(levels, [max(rest, key=np.max)], n)
             rest = [codes for codes in rest if not _is_within(levels, codes)]
+        if levels.count > 0.9 * n:
+            return None
         width = design.others.shape[1] + sum(int(codes.max()) for codes in rest)
         cost = 10 * n * width + 5 * _pass_cost(n, max(1, min(width, design.rank - levels.count)))
         if self.tried and not self.budget.affords(cost):
