@@ -106,11 +106,12 @@ class Body:
             advice = "Put quotes around values that hold a comma"
         elif len(row.cells) < width:
             advice = "Give each missing value a field of its own, such as NA"
+        skip = omissions.skip([*row.lines, *(self.options.skip or ())])
         shown = ("" if sep == ONE_COLUMN else sep.replace("\t", " ")).join(row.cells)
         return InflumodelsError(
-            f"line {row.line} ({shown[:50]!r}) has {counted(len(row.cells), 'field')}, but the table "
-            f"has {counted(width, 'column')}"
+            f"line {row.line} ({shown[:50]!r}) has {counted(len(row.cells), 'field')}, but the "
+            f"table has {counted(width, 'column')}"
             + (f", named on line {header.line}" if header.line else "")
             + f". {advice}, or set sep or header if either was misjudged. If it is no data, "
-            f"set skip to {omissions.skip([*row.lines, *(self.options.skip or ())])} and any lines of totals."
+            f"set skip to {skip} and any lines of totals."
         )

@@ -29,7 +29,7 @@ class LargeTable:
         self._blocks, self._shapes, self._places, self._layout = blocks, shapes, places, layout
         self._examples: dict[int, dict[int, str]] = {place: {} for place in places}
         self._counts: Counter[int] = Counter()
-        for block, found in zip(blocks, shapes, strict=True):
+        for block, found in zip(blocks, shapes, strict=bool(places)):
             for key, count, example in zip(found.keys, found.counts, found.examples, strict=True):
                 if key not in self._counts:
                     place, start, stop = example
@@ -57,7 +57,7 @@ class LargeTable:
             }
             for place in spellings
         }
-        missing |= dict.fromkeys(trusted, {*given, *MISSING})
+        missing |= {place: {*given, *MISSING} for place in trusted}
         respelling = self._respelling(spellings, _swaps(typer.decimal()), texts)
         frame = parse(
             self._blocks, self._layout, {*numbers, *trusted}, missing, **respelling, **options

@@ -150,3 +150,7 @@ def test_labels_that_turn_into_codes_deep_in_a_long_file(read):
 def test_a_late_surprise_among_plain_measurements(read, cell, value):
     column = read(table(["-0.5"] * LATE + [cell]))["x"]
     np.testing.assert_equal(column.tolist()[-2:], ["-0.5" if cell == value else -0.5, value])
+
+
+def test_nothing_but_plain_measurements(read):
+    assert read("a,b\n-0.5,1e3\n2,-0.25\n").to_dict("list") == {"a": [-0.5, 2], "b": [1000, -0.25]}
