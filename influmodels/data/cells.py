@@ -88,9 +88,12 @@ def find_aliasing(
         factors = list(dict.fromkeys(name for term in family for name in _categorical(term)))
         if not factors or any(name.startswith("incidence(") for name in numbers):
             continue
+        columns = np.hstack([np.arange(len(names))[term.columns] for term in family])
+        spaced = x[:: max(1, len(x) // (40 * len(columns) + 1))]
+        if 4 * len(spaced) < len(x) and not len(aliased_columns(spaced[:, columns])[0]):
+            continue  # what a few rows determine, all do
         if len(factors) == 1 and ((only := levels(factors[0])) is None or _all_occur(only)):
             continue
-        columns = np.hstack([np.arange(len(names))[term.columns] for term in family])
         dependent, combinations = aliased_columns(x[:, columns])
         lost = columns[dependent]
         hit = [t for t in family if ((t.columns.start <= lost) & (lost < t.columns.stop)).any()]
