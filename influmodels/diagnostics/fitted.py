@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from influmodels._errors import InflumodelsError, listing
+from influmodels._errors import InflumodelsError, listing, shortened
 from influmodels._types import Floats, Ints
 from influmodels.algebra.units import Units
 from influmodels.data.constraints import find_label
@@ -133,7 +133,7 @@ class Fitted(ABC):
         """The formula, unless it is a bare dot, which would tell a reader nothing."""
         formula, names = self.sample.formula or "", self.sample.x_names
         if formula.strip("~ ") != ".":
-            return formula
+            return shortened(formula, 400)
         return " + ".join(names) if len(names) <= 6 else f"{len(names):,} variables"
 
     def heading(self) -> str:

@@ -137,13 +137,13 @@ def test_a_lazy_frame_is_named_with_what_to_do():
         im.pca(".", pl.LazyFrame(COLUMNS))
 
 
-@pytest.mark.parametrize("argument", ["random", "by"])
-def test_minque_drops_and_counts_a_row_without_a_label(argument):
+def test_minque_drops_and_counts_a_row_without_a_label():
     data = SORTED.assign(g=SORTED.g.mask(SORTED.index == 8))
     res, rest = (im.gls("y ~ x", d).fit() for d in (data, data.drop(8)))
-    expected = rest.minque(**{argument: "g"}, iterate=argument == "random")
-    for labels in ("g", data.g.to_numpy(), data.g.drop(3).tolist()):
-        found = res.minque(**{argument: labels}, iterate=argument == "random")
+    expected = rest.minque(random="g", components={"residual": "w"}, iterate=True)
+    for given in (data, data.drop(3)):  # all rows, or those of the fit
+        variances = {"residual": np.diag(given.w)}
+        found = res.minque(random=given.g.tolist(), components=variances, iterate=True)
         assert_allclose(found.params, expected.params)
     assert_allclose(found.results.params, expected.results.params)
-    assert ("Dropped as missing", 2) in found.summary().facts
+    assert ("Dropped as missing", 2) in res.minque(random="g").summary().facts

@@ -45,15 +45,15 @@ def given_components(spec: Any, sample: Sample, of_responses: bool) -> list[tupl
     return found
 
 
-def labelled_rows(by: Any, random: Any, sample: Sample) -> Ints:
-    """The rows of the fit that have every label that `by` and `random` read."""
+def labelled_rows(random: Any, sample: Sample) -> Ints:
+    """The rows of the fit that have every label that `random` reads."""
     specs = [] if random is None else _listed(random, sample)
     columns = [column for spec in specs for column in _crossed(spec, sample)]
     missing = np.zeros(len(sample.rows), dtype=bool)
-    for column in columns if by is None else [*columns, sample.column(by, "by")]:
+    for column in columns:
         missing |= column.isna().to_numpy()
     if missing.all():
-        raise InflumodelsError("Every row lacks a label in by or random.")
+        raise InflumodelsError("random is missing in every row.")
     return np.flatnonzero(~missing)
 
 

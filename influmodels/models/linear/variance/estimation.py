@@ -55,7 +55,7 @@ def estimate_components(
     fitted: FittedLinear, components: Any, by: Any, random: Any, prior: Any, iterate: bool
 ) -> EstimatedVariances:
     sample = fitted.sample
-    keep = arguments.labelled_rows(by, random, sample)
+    keep = arguments.labelled_rows(random, sample)
     if unlabelled := len(sample.rows) - len(keep):
         fitted = fitted.refit(keep)
         counted = replace(fitted.sample, n_missing=sample.n_missing + unlabelled)
