@@ -11,6 +11,7 @@ from influmodels._types import Floats, Ints
 _EXACT = 1e-9
 # Totals are often worked out before the figures above them are rounded.
 _ROUNDING = 2e-3
+_CENTRAL = {"sum", "mean", "median"}
 _MOST_COLUMNS = 40
 _LONGEST_GROUP = 2000
 _MOST_FOUND = 60
@@ -27,27 +28,40 @@ class Figures:
         """Each figure of the row, with its column."""
         return [(float(c[row]), c) for c in self._columns if np.isfinite(c[row])]
 
-    def agrees(self, row: int, span: Ints, *, anyhow: bool = False, wholly: bool = False) -> bool:
-        """Whether half of the figures are, to rounding, a sum or an average over `span`.
+    def agrees(self, row: int, span: Ints) -> bool:
+        """Whether half of the figures are, to rounding, a sum or an average over `span`."""
+        found = [self._statistics_of(*figure, span) & _CENTRAL for figure in self.of(row)]
+        return 2 * sum(map(bool, found)) >= len(found) and self._stands_out(row, span, found)
 
-        `anyhow` admits the other usual statistics, and `wholly` asks it of every figure.
-        """
-        figures = self.of(row)
-        spare = 0 if wholly else len(figures) // 2
-        informative = False
-        for value, column in figures:
-            values = _present(column, span)
-            slack = max(_unit(value) / 2 if value % 1 else 0, _ROUNDING * abs(value))
-            slack = max(slack, min(0.5, 0.02 * abs(value)))
-            if any(abs(figure - value) <= slack for figure in _statistics(values, anyhow)):
-                # A column that is the same in all rows agrees with any of them.
-                informative = informative or bool((values != value).any()) or len(values) == 1
-            elif (spare := spare - 1) < 0:
-                return False
-        return informative
+    def statistics(self, row: int, span: Ints) -> set[str]:
+        """The statistics over `span` that the row gives, the same in every column."""
+        found = []
+        for figure in self.of(row):
+            found.append(self._statistics_of(*figure, span, rare=True))
+            if not set.intersection(*found):
+                return set()
+        return set.intersection(*found) if found else set()
+
+    def _statistics_of(self, value: float, column: Any, span: Ints, rare: bool = False) -> set[str]:
+        # A whole number may be rounded too, but hardly by more than a fiftieth.
+        slack = _unit(value) / 2 if value % 1 else min(0.5, 0.02 * abs(value))
+        slack += _EXACT * abs(value)
+        return {
+            name
+            for name, figure in _statistics(_present(column, span), rare)
+            if abs(figure - value) <= max(slack, _ROUNDING * abs(value) * (name == "sum"))
+        }
+
+    def _stands_out(self, row: int, span: Ints, found: list[set[str]]) -> bool:
+        """Whether the agreement says anything: a year or a constant is often its own mean."""
+        figures = (figure for figure, names in zip(self.of(row), found, strict=True) if names)
+        differs = np.any if all(found) else np.all
+        return (len(span) == 1 and bool(found) and all(found)) or any(
+            differs(_present(c, span) != v) for v, c in figures
+        )
 
     def closing_chances(self, rows: Ints, first: int) -> Floats:
-        """For each of `rows[first:]`, `_chance` that it sums up those before it."""
+        """For each of `rows[first:]`, the `chance` that it sums up those before it."""
         tail = rows[first:]
         hits = np.zeros(len(tail))
         figures = np.zeros(len(tail))
@@ -62,10 +76,10 @@ class Figures:
             figures += there
         chances = np.full(len(tail), np.inf)
         for place in np.flatnonzero((2 * hits >= figures) & (hits > 0)):
-            chances[place] = self._chance(tail[place], rows[: first + place])
+            chances[place] = self.chance(tail[place], rows[: first + place])
         return chances
 
-    def _chance(self, row: int, span: Ints) -> float:
+    def chance(self, row: int, span: Ints) -> float:
         """Roughly how often an observation would be so near the sums or means; inf if it is not."""
         figures = self.of(row)
         sums, means, exact = [], [], 0
@@ -116,7 +130,7 @@ class Figures:
         found = []
         for row in near.tolist() if len(near) <= _MOST_FOUND else ():
             others = rows[rows != row]
-            if self._chance(row, others) * len(rows) < 1e-3 or self._is_centre(row, others):
+            if self.chance(row, others) * len(rows) < 1e-3 or self._is_centre(row, others):
                 found.append(row)
         return found
 
@@ -138,7 +152,7 @@ class Figures:
             slack = np.where(there, _EXACT + 1e-5 * abs(cells), np.inf)
             agree = (abs(sums - known) <= slack).all(1) | (~(abs(means - known) > slack)).all(1)
             places = (np.flatnonzero(agree[2:]) + 2)[:5].tolist()
-            chances = {place: self._chance(window[place], window[:place]) for place in places}
+            chances = {place: self.chance(window[place], window[:place]) for place in places}
             place = next((place for place in places if chances[place] < 0.2), None)
             if place is None:
                 break
@@ -166,16 +180,15 @@ def _unit(value: float) -> float:
     return 10.0 ** -len(digits.rstrip("0"))
 
 
-def _statistics(values: Any, anyhow: bool) -> Iterator[float]:
-    count = len(values)
-    if not count:
+def _statistics(values: Any, rare: bool) -> Iterator[tuple[str, float]]:
+    if not (count := len(values)):
         return
     values = values.astype(float, copy=False)
-    yield values.sum()
-    yield (mean := values.mean())
-    yield float(np.median(values))
-    if anyhow:
-        yield from (count, values.min(), values.max(), np.ptp(values))
-        yield from np.quantile(values, [0.25, 0.75])
-        for spread in (values.std(), values.std(ddof=1)) if count > 1 else ():
-            yield from (spread, spread**2, spread / count**0.5, spread / mean, 100 * spread / mean)
+    mean = values.mean()
+    yield from (("sum", values.sum()), ("mean", mean), ("median", np.median(values)))
+    if rare:
+        yield from (("count", count), ("range", np.ptp(values)))
+        yield from (("quantile", figure) for figure in np.quantile(values, [0, 0.25, 0.75, 1]))
+        for sd in (values.std(), values.std(ddof=1)) if count > 1 else ():
+            spreads = sd, sd**2, sd / count**0.5, sd / mean, 100 * sd / mean
+            yield from (("spread", figure) for figure in spreads if figure)

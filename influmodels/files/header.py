@@ -101,9 +101,10 @@ def _metadata(below: list[Row], table: Profile, omissions: Omissions) -> list[Ro
             data = [other for other in rest[:60] if not table.lacks_label(other)]
             if len(data) < 0.6 * len(rest[:60]):
                 break
-            odd, dated = table.has_odd_figures(row, data), table.breaks_dates(row)
-            sure = _is_keyed(row, rest, table) or (odd and dated and bool(row.cell(table.used[0])))
-            if not (sure or odd or dated):
+            odd = table.odd_share(row, data)
+            dated = table.breaks_dates(row) and bool(row.cell(table.used[0]))
+            sure = _is_keyed(row, rest, table) or (dated and odd >= 0.5)
+            if not (sure or dated or odd > 0.5):
                 break
         else:
             break
@@ -196,6 +197,7 @@ def _is_units(row: Row, names: Row) -> bool:
     if all(cell in MISSING or UNIT.fullmatch(cell) for cell in cells):
         return True
     unfit = row.filled < names.filled or len(set(cells)) < len(cells) or "-" in cells
+    unfit = unfit or all(cell[0].isdigit() for cell in cells)
     return unfit and row.filled <= names.filled and row.line == names.end + 1
 
 

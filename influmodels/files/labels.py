@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from influmodels.files.numerals import MISSING, TAGGED
+from influmodels.files.numerals import MISSING, TAGGED, YEAR
 from influmodels.files.options import Options
 
 _TRUE, _FALSE = ("TRUE", "True", "true"), ("FALSE", "False", "false")
@@ -51,6 +51,8 @@ def _of_units(words: set[str], name: str) -> list[str]:
     units = {match["unit"] for match in matches if match}
     if len(words) < 2 or not all(matches) or (len(units) > 1 and not all(" " in u for u in units)):
         return []
+    if all(YEAR.fullmatch(word.split()[0]) for word in words):
+        return []  # Periods, such as 1998 Q1.
     remedy = "To use it as a number, take the unit out of the cells."
     if {unit.strip() for unit in units} == {"%"}:
         remedy = "A model reads the number before the sign."

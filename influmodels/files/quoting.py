@@ -1,7 +1,6 @@
 """Where quotes open and close in delimited text."""
 
 import re
-from itertools import islice
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from influmodels._types import Bools
 
 QUOTE, NEWLINE, SPACE = b'"\n '
 _QUOTED = re.compile(rb'"[^"]*(?:""[^"]*)*(?:"|\Z)')
-_WELL_QUOTED = re.compile(rb'(?:(?<![^,;\t| ])"(?:[^"]|"")*+"(?![^,;\t| ])|[^"])*+')
+_WELL_QUOTED = re.compile(rb'(?:[^"]++|(?<![^,;\t| \n])"(?:[^"]++|"")*+"(?=[,;\t| \n]))*+')
 
 
 def inside_quotes(data: bytes, seps: bytes) -> Bools | None:
@@ -52,12 +51,7 @@ def with_doubled_quotes(data: bytes) -> bytes:
     """Turn the \\" of R's write.table into "", unless the backslash merely ends a path."""
     if b"\\" not in data:
         return data
-    lines = []
-    for found in islice(re.finditer(rb'\\"', data), 1000):
-        start, stop = data.rfind(b"\n", 0, found.start()) + 1, data.find(b"\n", found.end())
-        lines.append(data[start:stop])
-    if all(map(_WELL_QUOTED.fullmatch, lines)):
+    if not re.search(rb'\\"', data) or _WELL_QUOTED.fullmatch(data):
         return data
-    if all(_WELL_QUOTED.fullmatch(line.replace(b'\\"', b'""')) for line in lines):
-        return data.replace(b'\\"', b'""')
-    return data
+    doubled = data.replace(b'\\"', b'""')
+    return doubled if _WELL_QUOTED.fullmatch(doubled) else data

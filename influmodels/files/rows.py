@@ -155,8 +155,8 @@ class Profile:
         usual = self._patterns.get(first)
         return usual is not None and not re.search("[0-9]", row.cell(first))
 
-    def has_odd_figures(self, row: Row, below: list[Row]) -> bool:
-        """Whether most numbers are far from those below, or whole where those are not."""
+    def odd_share(self, row: Row, below: list[Row]) -> float:
+        """The share of its numbers that are far from those below, or whole where those are not."""
         odd = []
         for place in self.numeric[:50]:
             cells = [other.cell(place) for other in below[:40]]
@@ -166,7 +166,7 @@ class Profile:
                 far = max(low - value, value - high) > 3 * (high - low)
                 rarely_whole = 4 * sum(map(float.is_integer, values)) < len(values)
                 odd.append(far or (rarely_whole and row.cell(place).isdigit()))
-        return 2 * sum(odd) > len(odd)
+        return sum(odd) / max(len(odd), 1)
 
 
 def _value(cell: str) -> float:

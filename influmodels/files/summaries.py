@@ -6,26 +6,25 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from influmodels._types import Ints
 from influmodels.files.arithmetic import Figures
 from influmodels.files.numerals import pattern_of
 
-_TOTALS = (
-    "(?:sub|sous|grand)?-?totale?s?|totaal|totalt|sum(?:me|ma|a)?|somme|soma|(?:ins)?gesamt"
+_WORDS = (
+    "(?:sub|sous|grand)?[- ]?totale?s?|totaal|totalt|sum|summ[ea]|suma|somme|(?:ins)?gesamt"
     "|(?:gesamt|zwischen)(?:summe|ergebnis)|итого|всего|razem|celkem|toplam|yhteensä|overall"
-    "|means?|averages?|avg|mittelwert|durchschnitt|moyenne|promedio|m[eé]dia|gemiddelde|среднее"
-    "|median"
+    "|means?|averages?|avg|mittelwert|durchschnitt|moyenne|promedio|média|gemiddelde|среднее"
+    "|median|合計|合计|总计|總計|小計|小计|平均|平均值|平均値|합계|평균"
 )
-_IDEOGRAPHS = "合計|合计|总计|總計|小計|小计|平均|합계|평균"
-_SUMMARY = re.compile(rf"(?:^|[ (])(?:{_TOTALS})(?:$|[ :(.])|{_IDEOGRAPHS}", re.IGNORECASE)
-_BARE_SUMMARY = re.compile(rf"(?:grand )?(?:{_TOTALS}|{_IDEOGRAPHS}) ?(?:\(.*\))?:?", re.IGNORECASE)
+_BARE = re.compile(rf"(?:{_WORDS}) ?(?:\(.*\))?[:.]?", re.IGNORECASE)
+_CALLED = re.compile(rf"\b(?:{_WORDS})\b", re.IGNORECASE)
 # These are also states, countries and first names, so alone they prove nothing.
 _STATISTIC = re.compile(
-    r"(?:s\.?[de]\.?m?|std?\.? ?(?:dev|err)?[\w.]*|standard.*|var(?:iance)?"
-    r"|%? ?(?:cv|rsd) ?\(?%?\)?"
-    r"|min(?:imum)?|max(?:imum)?|range|iqr|q[13]|count|n|all|\d\d ?%.*) ?[:=]?",
+    r"(?:s\.?[de]\.?m?\.?|std\.?|st(?:d|andard)?\.? ?(?:dev|err|abw).*|var(?:iance)?|range|iqr|q[13]"
+    r"|%? ?(?:cv|rsd) ?\(?%?\)?|min(?:imum)?|max(?:imum)?|count|n|all|\d\d ?%.*) ?[:=]?",
     re.IGNORECASE,
 )
-_TAIL, _TOP = 20, 1000
+_TAIL, _ENDS = 20, 1000
 # The chance that an observation would agree so well: small enough to act on, or to mention.
 _SURE, _NOTABLE = 1e-3, 0.02
 
@@ -34,62 +33,68 @@ def find_summaries(frame: pd.DataFrame) -> tuple[list[int], list[int]]:
     """The positions of the rows to leave out, and of those that only may be summaries."""
     with np.errstate(all="ignore"):
         table = _Table(frame)
-        dropped, doubted = table.labelled_within()
+        dropped, doubted = table.labelled()
         data = np.delete(np.arange(len(frame)), dropped)
         closing, unsure = table.closing(data)
-        data = data[: len(data) - len(closing)]
-        doubted += unsure or table.figures.matches_within(data)
+        if closing or unsure:
+            data = data[: -len(closing or unsure)]
+        doubted += unsure + table.figures.matches_within(data)
     left_out = {*dropped, *closing}
     return sorted(left_out), sorted(set(doubted) - left_out)
 
 
 def label_of(frame: pd.DataFrame, row: int) -> str:
     """What a message should show of a row."""
-    cells = frame.iloc[row].dropna().tolist()
+    cells = [cell for cell in next(frame.iloc[[row]].itertuples(index=False)) if pd.notna(cell)]
     texts = [cell for cell in cells if isinstance(cell, str)]
-    named = [text for text in texts if _SUMMARY.search(text)]
-    return (
-        named or texts or [", ".join(f"{c:g}" if isinstance(c, float) else str(c) for c in cells)]
-    )[0]
+    figures = ", ".join(f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in cells)
+    return [*filter(_CALLED.search, texts), *texts, figures][0]
 
 
 class _Table:
     def __init__(self, frame: pd.DataFrame) -> None:
         self.figures = Figures(frame)
-        self.lines = frame.index.to_numpy()
+        self._lines = frame.index.to_numpy()
         texts = [name for name, kind in frame.dtypes.items() if kind.kind == "O"]
-        self.labels = [frame[name] for name in texts[:3]]
+        self._labels = [frame[name] for name in texts[:3]]
 
     def _texts(self, row: int) -> list[str]:
-        return [cell for column in self.labels if isinstance(cell := column.iloc[row], str)]
+        return [cell for column in self._labels if isinstance(cell := column.iat[row], str)]
+
+    def _is_bare(self, row: int) -> bool:
+        """Whether a label says Total or Mean, and no more."""
+        return any(map(_BARE.fullmatch, self._texts(row)))
 
     def _is_named(self, row: int) -> bool:
-        return any(_SUMMARY.search(t) or _STATISTIC.fullmatch(t) for t in self._texts(row))
+        return any(_is_called(text) or _STATISTIC.fullmatch(text) for text in self._texts(row))
 
-    def labelled_within(self) -> tuple[list[int], list[int]]:
+    def labelled(self) -> tuple[list[int], list[int]]:
         """Rows called totals or means, wherever they are: those that add up, and the rest."""
-        count = len(self.lines)
-        called = sorted({row for column in self.labels for row in _called_summary(column)})
-        if not called or 2 * len(called) > count + _TAIL:
+        called = sorted({row for column in self._labels for row in _called_rows(column)})
+        if not called or 2 * len(called) > len(self._lines) + _TAIL:
             return [], []
+        # Where such a word is the level of a factor, the first few rows show it.
+        if len(called) > _ENDS and not self._adding_up(called[: 2 * _TAIL])[0]:
+            return [], []
+        return self._adding_up(called)
+
+    def _adding_up(self, called: list[int]) -> tuple[list[int], list[int]]:
         runs = self._runs(called)
-        is_data = np.ones(count, dtype=bool)
-        is_data[[row for run in runs for row in run]] = False
-        data = np.flatnonzero(is_data)
+        data = np.delete(np.arange(len(self._lines)), [row for run in runs for row in run])
         cuts = [0, *np.searchsorted(data, [run[0] for run in runs]).tolist(), len(data)]
         groups = [data[start:stop] for start, stop in pairwise(cuts)]
         agreed: list[list[int]] = []
         failed: list[list[int]] = []
-        lone = []  # Below a group of one row, which agrees too easily to count.
+        lone = []  # Beside a group of one row, which agrees too easily to count.
         for place, run in enumerate(runs):
-            if len(failed) > _TAIL + len(agreed):
-                return [], []  # The level of a factor.
             above, below = groups[place : place + 2]
             spans = [above, below, data[: cuts[place + 1]], data]
             if found := self._agreeing(run, [span for span in spans if len(span) > 1]):
                 agreed.append(found)
             elif found := self._agreeing(run, [span for span in spans[:2] if len(span) == 1]):
                 lone.append(found)
+            elif len(failed) > _TAIL + len(agreed):
+                return [], []
             else:
                 failed.append(run)
         if not agreed or len(failed) > len(agreed) + len(lone):
@@ -98,96 +103,117 @@ class _Table:
         return dropped, [row for run in failed for row in run if self._is_bare(row)]
 
     def _runs(self, called: list[int]) -> list[list[int]]:
-        """Each such row with its neighbours, such as the SD and n below a mean."""
+        """Each such row with its neighbours, such as the n above a mean and the SD below it."""
         runs: list[list[int]] = []
         for row in called:
-            if runs and row <= runs[-1][-1]:
+            done = runs[-1][-1] + 1 if runs else 0
+            if row < done:
                 continue
-            stop = row + 1
-            while stop < min(len(self.lines), row + _TAIL) and self._is_named(stop):
+            start, stop = row, row + 1
+            while stop < min(len(self._lines), row + _TAIL) and self._is_named(stop):
                 stop += 1
-            runs.append(list(range(row, stop)))
-            if len(runs) == _TAIL * 50 and 4 * len(called) > len(self.lines):
-                break
+            while start > max(done, row - _TAIL) and self._is_named(start - 1):
+                start -= 1
+            runs.append(list(range(start, stop)))
         return runs
 
-    def _agreeing(self, run: list[int], spans: list[np.ndarray]) -> list[int]:
-        """The run, if its first row sums up one of the spans; less any that may be data."""
+    def _agreeing(self, run: list[int], spans: list[Ints]) -> list[int]:
+        """The run, if it sums up one of the spans; less any rows at its ends that are data."""
+        called = [row for row in run if any(map(_is_called, self._texts(row)))]
+        if len({tuple(self._texts(row)) for row in called}) < len(called):
+            return []  # Rows of one level, such as the totals of several years.
         for span in spans:
-            if self.figures.agrees(run[0], span):
-                closes = run[-1] == len(self.lines) - 1
-                return [
-                    row
-                    for row in run
-                    if closes or self._is_bare(row) or self.figures.agrees(row, span, anyhow=True)
-                ]
+            # A neighbour that is called Max or SD may belong to the span.
+            for first in range(run[0], called[0] + 1):
+                own = np.union1d(span, np.arange(run[0], first)) if first > run[0] else span
+                if any(self._sums_up(row, own) for row in called):
+                    rows = [row for row in run if row >= first]
+                    closes = run[-1] == len(self._lines) - 1
+                    return [
+                        row
+                        for row in rows
+                        if self._is_bare(row)
+                        or (closes and row >= called[0])
+                        or self._sums_up(row, own)
+                        or self.figures.statistics(row, own)
+                    ]
         return []
 
-    def _is_bare(self, row: int) -> bool:
-        return any(map(_BARE_SUMMARY.fullmatch, self._texts(row)))
+    def _sums_up(self, row: int, span: Ints) -> bool:
+        """'Total sales' or 'Mean Streets' may be an observation, so it needs better figures."""
+        if not self.figures.agrees(row, span):
+            return False
+        return len(span) == 1 or self._is_bare(row) or self.figures.chance(row, span) < 0.2
 
-    def closing(self, rows: np.ndarray) -> tuple[list[int], list[int]]:
+    def closing(self, rows: Ints) -> tuple[list[int], list[int]]:
         """The last rows, if they sum up those above them; else any that seem meant to."""
-        first = max(len(rows) - _TAIL, 2)
-        chances = self.figures.closing_chances(rows, first)
-        for start in range(first, len(rows)):
-            data, block = rows[:start], rows[start:].tolist()
-            chance = chances[start - first]
-            named = self._is_named(block[0]) and not self._is_usual(block[0], data)
-            if chance > 1 and not named:
-                continue
-            if named and self.figures.agrees(block[0], data, anyhow=True, wholly=True):
-                chance = min(chance, 1) * (_SURE if self._is_apart(block[0], data) else 1)
-                chance = min(chance, _SURE) if len(self.figures.of(block[0])) > 1 else chance
-            elif self._is_apart(block[0], data):
-                chance *= 0.01
-            if chance > _NOTABLE or (start < 3 and not named):
-                continue
-            known = [
-                self._is_named(row) or self.figures.agrees(row, data, anyhow=True) for row in block
-            ]
-            if chance <= _SURE and all(known) and not self._is_usual(block[0], data):
+        first = max(len(rows) - _TAIL, 3)
+        last = rows[first:].tolist()
+        named = [self._is_named(row) for row in last]
+        for place, chance in enumerate(self.figures.closing_chances(rows, first)):
+            data, block = rows[: first + place], last[place:]
+            if all(named[place:]) and self._are_statistics(block, data):
                 return block, []
-            if all(known) or chance <= _SURE**2:
+            if chance <= 1 and self._is_apart(block[0], data):
+                chance *= 0.01
+            if chance > _NOTABLE:
+                continue
+            rest = zip(block[1:], named[place + 1 :], strict=True)
+            closes = all(is_named or self.figures.statistics(row, data) for row, is_named in rest)
+            if closes and chance <= _SURE and not self._is_usual(block[0], data):
+                return block, []
+            if closes or chance <= _SURE**2:
                 return [], block
-        last = rows[-_TAIL:].tolist()
-        tail = [row for row in last if all(map(self._is_named, last[last.index(row) :]))]
-        meant = [row for row in tail if self._is_meant(row) and row >= 2]
+        tail = [row for place, row in enumerate(last) if all(named[place:])]
+        meant = [
+            row for row in tail if self._is_bare(row) or self._is_apart(row, rows[: -len(tail)])
+        ]
         return [], tail if meant and not self._is_usual(meant[0], rows[: -len(tail)]) else []
 
-    def _is_meant(self, row: int) -> bool:
-        return self._is_bare(row) or any(map(_SUMMARY.match, self._texts(row)))
+    def _are_statistics(self, block: list[int], data: Ints) -> bool:
+        """Whether rows that are called Min, SD or n are that, and not people or states."""
+        if any(self._is_usual(row, data) for row in block):
+            return False
+        found = [self.figures.statistics(row, data) for row in block]
+        # Many an observation is the least or the median in a column or two.
+        telling = bool(found[0] - {"quantile", "median"}) and len(self.figures.of(block[0])) > 1
+        return bool(found[0]) and (
+            telling or sum(map(bool, found)) > 1 or self._is_apart(block[0], data)
+        )
 
-    def _is_apart(self, row: int, data: np.ndarray) -> bool:
+    def _is_apart(self, row: int, data: Ints) -> bool:
         """Whether a blank row comes before it and no other, or it alone has no label."""
-        steps = np.diff(self.lines[data[-_TAIL:]])
-        if self.lines[row] - self.lines[data[-1]] > steps.max(initial=1):
+        steps = np.diff(self._lines[data[-_TAIL:]])
+        if self._lines[row] - self._lines[row - 1] > steps.max(initial=1):
             return True
-        unlabelled = not self._texts(row) and bool(self.labels)
-        return unlabelled and bool(self.labels[0].iloc[data[-_TAIL:]].notna().all())
+        unlabelled = not self._texts(row) and bool(self._labels)
+        return unlabelled and bool(self._labels[0].iloc[data[-_TAIL:]].notna().all())
 
-    def _is_usual(self, row: int, data: np.ndarray) -> bool:
+    def _is_usual(self, row: int, data: Ints) -> bool:
         """Whether all the row's labels are levels, or are built like those above it."""
         usual = []
-        for column in self.labels:
-            if isinstance(cell := column.iloc[row], str):
-                above = column.iloc[data[-1000:]].dropna()
+        for column in self._labels:
+            if isinstance(cell := column.iat[row], str):
+                above = column.iloc[data[-_ENDS:]].dropna().tolist()
                 usual.append(pattern_of(cell) in set(map(pattern_of, above)))
         return bool(usual) and all(usual)
 
 
-def _called_summary(column: pd.Series) -> list[int]:
+def _is_called(label: str) -> bool:
+    """Whether a label, as opposed to a sentence, speaks of a total or a mean."""
+    return bool(_CALLED.search(label)) and len(label.split()) < 7
+
+
+def _called_rows(column: pd.Series) -> list[int]:
     """Subtotals would show near either end of a long table; only then is all of it searched."""
 
     def search(start: int, stop: int | None) -> list[int]:
         codes, labels = column.iloc[start:stop].factorize()
-        found = [code for code, label in enumerate(labels.tolist()) if _SUMMARY.search(label)]
+        found = [code for code, label in enumerate(labels.tolist()) if _is_called(label)]
         rows: list[int] = (start + np.flatnonzero(np.isin(codes, found))).tolist()
         return rows
 
     end = max(len(column) - _TAIL, 0)
-    return (
-        search(0, None)
-        if end < _TOP or search(0, _TOP) or search(end - _TOP, end)
-        else search(end, None)
-    )
+    if end < _ENDS or search(0, _ENDS) or search(end - _ENDS, end):
+        return search(0, None)
+    return search(end, None)
