@@ -94,7 +94,7 @@ class Figures:
             if abs(total - value) <= max(unit / 2, min(_ROUNDING * abs(value), 2 * finest)):
                 miss, spread = abs(total - value), max(np.ptp(sample), abs(total))
                 sums.append(min(1, max(ties, max(2 * miss, finest) / spread)) if spread else 1)
-            elif abs(mean - value) <= unit / 2:
+            elif abs(mean - value) <= 0.501 * unit:
                 miss, spread = abs(mean - value), 2.5 * sample.std()
                 means.append(min(1, max(ties, max(2 * miss, finest) / spread)) if spread else 1)
             else:
@@ -105,7 +105,7 @@ class Figures:
             # Small whole numbers make any agreement likely, yet it is there to be seen.
             if exact == len(figures) and len(span) > 3 and (exact > 1 or (sums and chance < 0.1)):
                 return min(chance, 1e-3)
-            return chance if exact or len(figures) > 1 else max(chance, 0.03)
+            return chance if exact or len(figures) > 1 else 5 * chance
         # Beside totals there may be rates, which are neither.
         strong = [chance for chance in sums if chance < 0.05]
         return float(np.prod(strong)) if len(strong) >= max(2, len(figures) / 2) else np.inf

@@ -20,8 +20,8 @@ _BARE = re.compile(rf"(?:{_WORDS}) ?(?:\(.*\))?[:.]?", re.IGNORECASE)
 _CALLED = re.compile(rf"\b(?:{_WORDS})\b", re.IGNORECASE)
 # These are also states, countries and first names, so alone they prove nothing.
 _STATISTIC = re.compile(
-    r"(?:s\.?[de]\.?m?\.?|std\.?|st(?:d|andard)?\.? ?(?:dev|err|abw).*|var(?:iance)?|range|iqr|q[13]"
-    r"|%? ?(?:cv|rsd) ?\(?%?\)?|min(?:imum)?|max(?:imum)?|count|n|all|\d\d ?%.*) ?[:=]?",
+    r"(?:s\.?[de]\.?m?\.?|std\.?|st(?:d|andard)?\.? ?(?:dev|err|abw).*|var(?:iance)?|range|iqr"
+    r"|q[13]|%? ?(?:cv|rsd) ?\(?%?\)?|min(?:imum)?|max(?:imum)?|count|n|all|\d\d ?%.*) ?[:=]?",
     re.IGNORECASE,
 )
 _TAIL, _ENDS = 20, 1000

@@ -11,8 +11,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlsxwriter
 from pandas.testing import assert_frame_equal
 
+import influmodels as im
 from influmodels._errors import InflumodelsError, InflumodelsWarning
 from influmodels.files import read_table
 
@@ -24,7 +26,7 @@ def workbook(**sheets):
     book, file = openpyxl.Workbook(), io.BytesIO()
     for name, rows in sheets.items():
         page = book.create_sheet(name)
-        page.sheet_state = "hidden" if name == "hidden" else "visible"
+        page.sheet_state = name if name in ("hidden", "veryHidden") else "visible"
         for row in rows:
             page.append(row)
     book.save(file)
@@ -139,3 +141,46 @@ def test_parquet_without_pyarrow_says_what_to_install(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(InflumodelsError, match=r"pip install 'influmodels\[parquet\]'"):
         read(content)
+
+
+def test_a_stored_zero_is_no_calculated_value(read):
+    def written(*value):
+        file = io.BytesIO()
+        with xlsxwriter.Workbook(file) as book:
+            page = book.add_worksheet()
+            page.write_column(0, 0, ["x", 1.5])
+            page.write_formula(2, 0, "=12.3+4.5", None, *value)
+        return file.getvalue()
+
+    with pytest.raises(InflumodelsError, match="A3 was never calculated"):
+        read(written())
+    assert list(read(written(), skip=3)["x"]) == [1.5]
+    assert list(read(written(16.8))["x"]) == [1.5, 16.8]
+
+
+def test_sheets_are_counted_as_they_are_seen(read):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(veryHidden=[["x"], [1]], a=[["x"], [2]])))
+    del book["Sheet"]
+    book.active, file = 1, io.BytesIO()
+    book.save(file)
+    assert [read(file.getvalue(), sheet=sheet)["x"][0] for sheet in (1, "veryHidden")] == [2, 1]
+
+
+@pytest.mark.parametrize("kind", [datetime.timedelta, datetime.time])
+def test_durations_are_refused_as_dates_are(read, kind):
+    spans = [kind(seconds=n) if kind is datetime.timedelta else kind(0, 0, n) for n in (1, 2, 2, 4)]
+    table = read(workbook(data=[["t", "y"], *zip(spans, (1, 2, 4, 9), strict=True)]))
+    assert list(table["t"].dt.total_seconds()) == [1, 2, 2, 4]
+    with pytest.raises(InflumodelsError, match="dates or times"):
+        im.gls("y ~ t", table)
+
+
+def test_an_escaped_carriage_return_is_a_line_end(read):
+    rows = [["g", "y"], ["a_x000D_\nb", 1], ["a\nb", 2], ["c_x000D_", 4], ["c", 9]]
+    assert list(read(workbook(data=rows))["g"]) == ["a\nb", "a\nb", "c", "c"]
+
+
+def test_skip_and_text_on_a_sheet(read):
+    rows = [["Trial"], ["id", "y"], [1.5, 2], ["NA", 3], [7, 4], [8, 5]]
+    table = read(workbook(data=rows), skip=5, text="id")
+    assert table.to_dict("list") == {"id": ["1.5", "NA", "8"], "y": [2, 3, 5]}

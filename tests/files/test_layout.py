@@ -188,7 +188,13 @@ def test_western_text_needs_no_option(read):
 
 @pytest.mark.parametrize(
     ("label", "encoding"),
-    [("Crème", "cp1252"), ("Нижний Новгород", "cp1251"), ("東京とおおさか", "cp932")],
+    [
+        ("Crème", "cp1252"),
+        ("Нижний Новгород", "cp1251"),
+        ("東京とおおさか", "cp932"),
+        ("Iğdır", "cp1254"),
+        ("Aydın", "cp1254"),
+    ],
 )
 def test_a_guessed_code_page_is_reported(read, label, encoding):
     content = f"name,x\n{label},1\n".encode(encoding)
@@ -261,3 +267,25 @@ def test_odd_rows_of_data_are_not_taken_for_units_or_notes(read):
 def test_a_comma_in_every_line_need_not_be_the_separator(read):
     table = read("mass, kg;site;;\n1,5;Oslo;;\n2,5;Bern;;\n")
     assert table.to_dict("list") == {"mass, kg": [1.5, 2.5], "site": ["Oslo", "Bern"]}
+
+
+@pytest.mark.parametrize("label", ["да", "м", "Уфа", "Şile", "Muş"])
+def test_a_short_foreign_word_is_right_or_reported(read, label):
+    encoding = "cp1251" if label[0] > "Ѐ" else "cp1254"
+    with pytest.warns(InflumodelsWarning, match="Set encoding"):
+        read(f"name,x\n{label},1\n".encode(encoding))
+
+
+def test_repeated_names_are_all_numbered(read):
+    with pytest.warns(InflumodelsWarning, match="renamed 'a_1', 'a_2_'"):
+        assert list(read("a,a_2, a\n1,2,3\n")) == ["a_1", "a_2", "a_2_"]
+
+
+@pytest.mark.parametrize("sep", [",", " "])
+def test_blocks_keep_quotes_and_line_numbers(read, sep):
+    cells = ['5" pipe' if sep == "," else "pipe", f'"a{sep}b"', '"c\nd"' if sep == "," else "c"]
+    lines = [f"{cells[n % 3]}{sep}{n}{sep}{n * n % 97}.5\n" for n in range(12_000)]
+    text = f"g{sep}n{sep}y\n" + "".join(lines)
+    assert_frame_equal(read(text), pd.read_csv(io.StringIO(text), sep=sep))
+    with pytest.raises(InflumodelsError, match=f"line {text.count(chr(10)) + 2} "):
+        read(f"{text}\n1{sep}2\n")
