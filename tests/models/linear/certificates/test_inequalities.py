@@ -8,6 +8,7 @@ import influmodels as im
 from influmodels.algebra.units import Units
 from influmodels.models.linear.maths.certificates.design import partition
 from influmodels.models.linear.maths.certificates.leverage import LeverageLimit
+from influmodels.models.linear.maths.certificates.movement import Mover
 from influmodels.models.linear.maths.certificates.nuisance import Nuisance, basis_within
 from influmodels.models.linear.maths.certificates.quadratic import QuadraticLimit
 from influmodels.models.linear.maths.certificates.robust import RobustErrors
@@ -36,7 +37,7 @@ class Enumerated:
         yield Nuisance(design.basis, None, design.root, self.units, Budget(1e9))
         for codes in (0 * frame.f, frame.f, frame.f + 9 * (frame.g == 0)):
             levels = partition(codes)
-            if (q := basis_within(design.others, levels, design.root)) is not None:
+            if (q := basis_within(design.others.T, levels, design.root)) is not None:
                 yield Nuisance(q, levels, design.root, self.units, Budget(1e9))
 
 
@@ -66,9 +67,10 @@ def check_errors(case):
     for space in (one for one in case.spaces() if one.rank == case.design.rank):
         for size in SIZES:
             sets = case.sizes <= size
-            if (moved := space.movement("", case.resid, size, True)) is not None:
+            if (moved := Mover(space, case.resid)(size, True)) is not None:
                 assert np.linalg.norm((case.hat @ case.resid)[sets], axis=1).max() <= moved.whole
-        for way, power in (Units(n), 0), (Units(n), 1), (partition(case.frame.cluster), 0):
+        clusterings = [(partition(codes), 0) for codes in (case.frame.cluster, case.frame.f // 2)]
+        for way, power in (Units(n), 0), (Units(n), 1), *clusterings:
             robust = RobustErrors(space, case.x, case.resid, [way], power)
             with np.errstate(over="ignore"):
                 errors = np.linalg.norm(way.total((x * resid / left**power).T), axis=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from influmodels.algebra.covariance import CovarianceType
 from influmodels.algebra.units import Units
 from influmodels.engine.overturn.coefficient import Claim
 from influmodels.models.linear.maths.certificates.design import Design
+from influmodels.models.linear.maths.certificates.movement import Mover
 from influmodels.models.linear.maths.certificates.nuisance import Nuisance
 from influmodels.models.linear.maths.certificates.robust import RobustErrors
-from influmodels.models.linear.maths.certificates.tally import TopSums, top
+from influmodels.models.linear.maths.certificates.tally import TopSums
 
 _MARGIN = 1e-6  # relative, on critical values
 
@@ -88,7 +90,7 @@ class Standing:
                     found = slack("beyond", x, e, size, floor, steps)
             return found
         total = self.nuisance.units.total
-        likely = np.argsort(-total(x * e))[:size]
+        likely = np.argpartition(-total(x * e), size - 1)[:size]
         left_x, left_e = (max(1 - total(column**2)[likely].sum(), 0.05) for column in (x, e))
         if self.test is not None and self.test.known:  # √A is under its tangent
             slope = multiple / abs(self.scale) / (2 * np.sqrt(left_x))
@@ -109,11 +111,11 @@ class Standing:
                     found = slack(name, x, e, size, floor, steps)
             return found
         # √A and √C are above their chords, on the ranges that they can reach.
-        along_x = self._chord(x, size)
+        along_x = self._chord(0, size)
         if self.test is not None and self.test.known:
             multiple /= abs(self.scale)
             return slack(name, x, e + multiple * along_x * x, size, multiple * (along_x - 1))
-        along_e, level = self._chord(e, size), multiple / np.hypot(1, multiple)
+        along_e, level = self._chord(1, size), multiple / np.hypot(1, multiple)
         on_x, on_e = level * along_x, level * along_e
         if (discriminant := 1 - 4 * on_x * on_e) < 0:  # a smaller level is safe, and factorises
             level /= np.sqrt(1 - discriminant) * (1 + _MARGIN)
@@ -122,11 +124,13 @@ class Standing:
         floor = level * (along_x + along_e - 1)
         return slack(name, x + on_e / half * e, half * e + on_x * x, size, floor)
 
-    def _chord(self, column: Floats, size: int) -> float:
-        """The slope of the root's chord over the sums of squares that a unit column can keep."""
-        nuisance = self.nuisance
-        moved = nuisance.movement("chord", column, size, False)
-        if moved is None or self._enlarged:
+    def _chord(self, column: int, size: int) -> float:
+        """The slope of the root's chord over the sums of squares that x (0) or e (1) can keep."""
+        if self._enlarged or (moved := self._movers[column](size, False)) is None:
             return 1.0
-        least = 1 - top(nuisance.units.total(column**2), size) - moved.whole**2
+        least = 1 - self._movers[column].squares(size) - moved.whole**2
         return float(1 / (1 + np.sqrt(max(0.0, least))))
+
+    @cached_property
+    def _movers(self) -> list[Mover]:
+        return [Mover(self.nuisance, column) for column in (self.x, self.e)]

@@ -76,6 +76,13 @@ def partition(codes: Ints) -> Units:
     return Units(len(values), dense)
 
 
+def is_within(levels: Units, codes: Ints) -> bool:
+    """Whether the codes are constant within each level."""
+    by_level = np.empty(levels.count, dtype=codes.dtype)
+    by_level[levels.codes] = codes
+    return bool((by_level[levels.codes] == codes).all())
+
+
 def refined(levels: Units, factors: Sequence[Ints], most: float) -> Units:
     """The levels, split so that each level of at most `most` rows in `factors` is a union."""
     for codes in factors:

@@ -5,12 +5,13 @@ count of cells deleted from it, from one to all; the levels follow one another i
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from influmodels._types import Floats, Ints
 from influmodels.algebra.units import Units
-from influmodels.models.linear.maths.certificates.leverage import own_shares
+from influmodels.models.linear.maths.certificates.leverage import own_shares, sum_lengths
 from influmodels.models.linear.maths.certificates.tally import SAFETY, TopSums
 
 
@@ -25,6 +26,7 @@ class Levels:
             pairs, codes = np.unique(levels.codes * units.count + units.codes, return_inverse=True)
             self.cells, self._level = Units(len(pairs), codes), pairs // units.count
             per_unit = np.bincount(pairs % units.count).astype(float)
+        self._added: dict[int, float] = {}
         self._cells_in = TopSums(per_unit)
         self._sizes = np.bincount(self._level)
         self._starts = np.cumsum(self._sizes) - self._sizes
@@ -48,9 +50,26 @@ class Levels:
         largest = np.maximum(np.abs(sums), np.abs(sums[self._rest]))
         return self._least_of(largest, self.levels.total(column**2))
 
+    def tops_left(self, by_row: Floats) -> Floats:
+        """The table of the largest sums over the cells that are left."""
+        return np.where(self._all, 0.0, self.tops(by_row)[self._rest])
+
+    def shifts(self, recentring: Floats) -> Floats:
+        """The table of limits on the change of a level's mean, |ρ|/W."""
+        return np.asarray(np.sqrt(recentring / self._left))
+
+    def by_level(self, values: Any) -> Any:
+        """The table that repeats each level's value."""
+        return np.repeat(values, self._sizes)
+
+    def largest(self, table: Floats, size: int) -> float:
+        return float(table[self._count <= size].max())
+
     def leverage(self, size: int) -> float:
         """S: a limit on what centring again adds to the largest eigenvalue of q_D'q_D."""
-        return self.most(self._leverage_table, size)
+        if size not in self._added:
+            self._added[size] = self.most(self._leverage_table, size)
+        return self._added[size]
 
     def least_left(self, size: int) -> Floats:
         """By row: the least weight that its level keeps, unless it is emptied."""
@@ -65,6 +84,14 @@ class Levels:
         minimum.
         """
         allowed, cells = self._count <= size, self._cells_in(size)
+        rates = np.maximum.reduceat(np.where(allowed, table / self._count, 0.0), self._starts)
+        # So few levels can be touched that the best toll prices out all the others.
+        cheapest = 0.0
+        if (others := len(rates) - int(cells)) > 0:
+            cheapest = max(0.0, float(np.partition(rates, others - 1)[others - 1]))
+        allowed &= self.by_level(rates > cheapest)
+        if not allowed.any():
+            return cheapest * cells * (1 + SAFETY)
         table, count = table[allowed], self._count[allowed]
         starts = np.flatnonzero(count == 1)
         lengths = np.diff(starts, append=len(count))
@@ -76,7 +103,7 @@ class Levels:
             slope = cells - np.maximum.reduceat(chosen, starts).sum()
             return toll, float(best.sum() + toll * cells), float(slope)
 
-        low, dearest = at(0.0), max(0.0, float((table / count).max()))
+        low, dearest = at(cheapest), float(rates.max())
         high = dearest, dearest * cells, cells
         for _ in range(30):
             if low[2] >= 0:
@@ -84,21 +111,28 @@ class Levels:
             toll = (high[1] - low[1] + low[2] * low[0] - high[2] * high[0]) / (low[2] - high[2])
             if low[1] + low[2] * (toll - low[0]) >= (1 - 1e-4) * min(low[1], high[1]):
                 break
-            found = at(max(toll, 0.0))
+            found = at(max(toll, cheapest))
             low, high = (found, high) if found[2] <= 0 else (low, found)
         return min(low[1], high[1]) * (1 + SAFETY)
 
     def _tops(self, by_cell: Floats) -> Floats:
-        order: Ints = np.argsort(-by_cell)
-        sums = by_cell[order[np.argsort(self._level[order], kind="stable")]]
-        step = 1
-        while step < self._sizes.max():  # by doubling, so that no level rounds another's sums
-            sums[step:] += np.where(self._count[step:] > step, sums[:-step], 0.0)
-            step *= 2
+        sums = np.empty(len(by_cell))
+        for cells, places in self._blocks:
+            sums[places] = np.cumsum(np.sort(by_cell[cells], axis=1)[:, ::-1], axis=1)
         return sums
 
+    @cached_property
+    def _blocks(self) -> list[tuple[Ints, Ints]]:
+        """For the levels of each size: their cells, and their places in a table."""
+        order = np.argsort(self._level, kind="stable")
+        places = [
+            self._starts[self._sizes == size, None] + np.arange(size)
+            for size in np.unique(self._sizes)
+        ]
+        return [(order[block], block) for block in places]
+
     def _least_of(self, largest_sum: Floats, level_squares: Floats) -> Floats:
-        by_share = np.repeat(level_squares / self._mass, self._sizes) * self._taken
+        by_share = self.by_level(level_squares / self._mass) * self._taken
         return np.where(self._all, 0.0, np.minimum(largest_sum**2 / self._left, by_share))
 
     @cached_property
@@ -115,8 +149,6 @@ class Levels:
 
     @cached_property
     def _leverage_table(self) -> Floats:
-        lengths = self._tops(
-            np.linalg.norm(self.cells.total(self._q * self._root[:, None]), axis=1)
-        )
+        lengths = self._tops(sum_lengths(self._q, self._root, self.cells))
         longest = np.minimum(lengths, lengths[self._rest])
         return self._least_of(longest, own_shares(self._q, self.levels))

@@ -1,5 +1,7 @@
 """How much of any one direction of an orthonormal basis a few units can hold."""
 
+from bisect import bisect_right
+
 import numpy as np
 
 from influmodels._limits import batches
@@ -28,6 +30,13 @@ def own_shares(q: Floats, units: Units) -> Floats:
             block = q[rows] if rows.shape[1] > q.shape[1] else np.swapaxes(q[rows], 1, 2)
             shares[largest[lines]] = np.linalg.eigvalsh(outer_sums(block))[:, -1].clip(0.0)
     return shares
+
+
+def sum_lengths(q: Floats, column: Floats, units: Units) -> Floats:
+    """By unit: the length of Σ columnᵢqᵢ."""
+    if units.codes is None:
+        return np.asarray(np.abs(column) * np.sqrt(np.einsum("ij,ij->i", q, q)))
+    return np.asarray(np.linalg.norm(units.total(q * column[:, None]), axis=1))
 
 
 class LeverageLimit:
@@ -68,6 +77,8 @@ class LeverageLimit:
                     self._pair_up(size, partners)
         pairs = k * (k + 1) // 2
         wanted = self._scatters is None and k > 2 and size > len(self._by_pairs)
+        # They add nothing where the few heaviest rows make most of the limit.
+        wanted = wanted and self._heads[bisect_right(self._cuts, size) - 1] < self(size) / 4
         if wanted and budget.affords(pairs * (n * (3 + pairs / 30) + 5 * pairs**2)):
             self._use_fourth_moments()
 

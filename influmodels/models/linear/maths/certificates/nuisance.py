@@ -3,49 +3,44 @@
 Every claim about a coefficient comes down to such a product on the rows that are left.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
 from influmodels._types import Floats
-from influmodels.algebra.basis import column_norms
 from influmodels.algebra.units import Units
 from influmodels.models.linear.maths.certificates.levels import Levels
-from influmodels.models.linear.maths.certificates.leverage import LeverageLimit
+from influmodels.models.linear.maths.certificates.leverage import LeverageLimit, sum_lengths
 from influmodels.models.linear.maths.certificates.quadratic import QuadraticLimit
 from influmodels.models.linear.maths.certificates.tally import ROOM, SAFETY, Budget, top
 
 
-@dataclass(frozen=True)
-class Movement:
-    """Limits on how a residual column moves, on the rows left, when it is regressed again."""
-
-    along: float  # the length of its step in q's coordinates
-    by_level: float  # the norm of the shifts of the levels
-    whole: float  # the norm of both together
+def centred(column: Floats, levels: Units, root: Floats) -> Floats:
+    """A whitened column, less its part along `root` within each level."""
+    assert levels.codes is not None
+    means = np.bincount(levels.codes, column * root) / np.bincount(levels.codes, root**2)
+    return np.asarray(column - root * means[levels.codes])
 
 
-def centred(columns: Floats, levels: Units, root: Floats) -> Floats:
-    """Whitened columns, less their part along `root` within each level."""
-    means = levels.total(columns * root[:, None]) / levels.total(root**2)[:, None]
-    return np.asarray(columns - root[:, None] * levels.spread(means))
-
-
-def basis_within(columns: Floats, levels: Units, root: Floats) -> Floats | None:
+def basis_within(columns: Iterable[Floats], levels: Units, root: Floats) -> Floats | None:
     """An orthonormal basis of what raw columns add to the levels; None if its rank is in doubt."""
     assert levels.codes is not None
     member = np.empty(levels.count, dtype=np.intp)
     heaviest_last = np.argsort(root, kind="stable")
     member[levels.codes[heaviest_last]] = heaviest_last
-    # A column that is constant within the levels becomes exactly zero.
-    columns = columns - columns[member][levels.codes]
-    columns = centred(columns[:, columns.any(axis=0)] * root[:, None], levels, root)
-    if not columns.shape[1]:
-        return columns
-    columns /= column_norms(columns)
-    q, r = linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
+    anchors, within = member[levels.codes], []
+    for column in columns:
+        # A column that is constant within the levels becomes exactly zero.
+        if (column := column - column[anchors]).any():
+            column = centred(column * root, levels, root)
+            within.append(column / np.linalg.norm(column))
+    if not within:
+        return np.empty((len(root), 0))
+    stacked = np.array(within).T
+    within.clear()
+    q, r = linalg.qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
     axes, values, _ = linalg.svd(r, full_matrices=False, check_finite=False)
     if ((values > 1e-13) & (values < 1e-5)).any():
         return None
@@ -93,8 +88,9 @@ class Nuisance:
         to them on all rows. Calls with one `name` should be alike.
         """
         total = self.units.total
-        sizes = [top(total(column**2), size) for column in (first, second)]
-        balance = self.tilt * (sizes[1] / sizes[0]) ** 0.25 if min(sizes) > 0 else 1.0
+        # Halfway between balancing the columns as a whole and on their largest units.
+        sizes = [top(total(column**2), size) * (column @ column) for column in (first, second)]
+        balance = self.tilt * (sizes[1] / sizes[0]) ** 0.125 if min(sizes) > 0 else 1.0
         plus, minus = ((balance * first + way * second / balance) / 2 for way in (1, -1))
         rounding = 10 * SAFETY * float(plus @ plus + minus @ minus + abs(floor))
         plus = self._residual(plus)
@@ -105,24 +101,14 @@ class Nuisance:
             return spare - least
         return spare - self._loss(name, linear, plus, size, spare)
 
-    def movement(self, name: str, column: Floats, size: int, sharp: bool) -> Movement | None:
-        """For a column that is orthogonal to this whole space."""
-        if sharp:
-            self.leverage.sharpen(size, self.budget)
-        room, added = self.room(size)
-        if room < ROOM:
-            return None
-        push = top(self._charges(column, size), size)
-        if sharp:
-            nothing = np.zeros(self.units.count)
-            push = min(push, self._limit(name)(nothing, self._vectors(column), 1.0, size))
-        shifts = (
-            0.0 if self.levels is None else self.levels.most(self.levels.recentring(column), size)
-        )
-        push = np.sqrt(push) + np.sqrt(added * shifts) + SAFETY * float(np.linalg.norm(column))
-        along = push / room
-        by_level = np.sqrt(shifts) + np.sqrt(added) * along
-        return Movement(along, by_level, np.sqrt(shifts + push * along))
+    def vectors(self, column: Floats) -> Floats:
+        """By unit: Σ columnᵢqᵢ."""
+        return self.units.total(self.q * column[:, None])
+
+    def lengths(self, column: Floats) -> Floats:
+        if self.units.codes is None:
+            return np.asarray(np.abs(column) * np.sqrt(self.row_leverage))
+        return sum_lengths(self.q, column, self.units)
 
     def _loss(self, name: str, linear: Floats, plus: Floats, size: int, enough: float) -> float:
         """An upper limit on the deleted rows' `linear` terms and the fall that refitting adds."""
@@ -151,8 +137,9 @@ class Nuisance:
             gain, kept = (1 + 1e3 * SAFETY) / room, (1 - share) * by_unit
             inner = top(kept + gain * charges, size)
             if attempt and outer + (1 - share) * least < enough <= outer + inner:
-                limit = self._limit(name)
-                inner = min(inner, limit(kept, self._vectors(plus), gain, size, enough - outer))
+                limit = self._limits.setdefault(name, QuadraticLimit(self.budget))
+                pruned = self._pruned(kept, plus, 2 * gain * np.sqrt(top(charges, size)), size)
+                inner = min(inner, limit(*pruned, gain, size, enough - outer))
             if (best := min(best, outer + inner)) < enough:
                 break
             if attempt and levels is not None:
@@ -164,23 +151,33 @@ class Nuisance:
                     break
         return best
 
+    def _pruned(
+        self, linear: Floats, column: Floats, rate: float, size: int
+    ) -> tuple[Floats, Floats]:
+        """The linear terms and vectors of the units that may matter, and stand-ins for the rest.
+
+        A unit's vector adds at most `rate` times its length. One that is still not among the
+        best is charged that much, and needs no vector.
+        """
+        hopes = linear + rate * self.lengths(column)
+        near = hopes > max(0.0, np.partition(linear, -size)[-size])
+        others = hopes[~near]
+        others = np.partition(others, -size)[-size:] if len(others) > size else others
+        if self.units.codes is None:
+            vectors = self.q[near] * column[near, None]
+        else:
+            vectors = self.vectors(column)[near]
+        padding = np.zeros((len(others), self.q.shape[1]))
+        return np.append(linear[near], others), np.vstack([vectors, padding])
+
     def _charges(self, column: Floats, size: int) -> Floats:
         """By unit: terms whose sum over any set is at least ‖Σ columnᵢqᵢ‖² over it."""
-        if self.units.codes is None:
-            lengths = np.abs(column) * np.sqrt(self.row_leverage)
-        else:
-            lengths = np.linalg.norm(self._vectors(column), axis=1)
+        lengths = self.lengths(column)
         aligned = lengths * top(lengths, size)
         spread = self.units.total(column**2) * self.leverage(size)
         return aligned if top(aligned, size) <= top(spread, size) else spread
 
-    def _vectors(self, column: Floats) -> Floats:
-        return self.units.total(self.q * column[:, None])
-
-    def _limit(self, name: str) -> QuadraticLimit:
-        return self._limits.setdefault(name, QuadraticLimit(self.budget))
-
     def _residual(self, column: Floats) -> Floats:
         if self.absorbed is not None:
-            column = centred(column[:, None], self.absorbed, self.root)[:, 0]
+            column = centred(column, self.absorbed, self.root)
         return np.asarray(column - self.q @ (column @ self.q))

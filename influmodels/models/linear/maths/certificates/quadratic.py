@@ -25,18 +25,22 @@ class QuadraticLimit:
         self._budget = budget
         self._centre: Floats | None = None  # the mean of Σ pᵢ under the relaxation
         self._scatter = np.empty((0, 0))  # and its covariance
+        self._charges, self._constant = np.empty(0), np.inf
 
     def __call__(
         self, linear: Floats, vectors: Floats, gain: float, size: int, enough: float = -np.inf
     ) -> float:
         """With pᵢ = √gain · vectorsᵢ. It stops once under `enough`, or out of reach of it."""
         (n, k), best = vectors.shape, np.inf
+        self._constant = np.inf
         squares = np.einsum("ij,ij->i", vectors, vectors)
         if size >= n or not squares.any():
             return best
         floor = 1e-9 * (np.abs(linear).max() + gain * squares.max())
-        for _ in range(_ROUNDS):
-            if not self._budget.affords(2e5 + n * (120 + k * (6 + k / 6)) + 2 * k**3):
+        cost = 2e5 + n * (120 + k * (6 + k / 6)) + 2 * k**3
+        # No problem may use up the budget, and one round from a warm start is always worth it.
+        for turn in range(int(np.clip(self._budget.left / (2 * cost), 1, _ROUNDS))):
+            if not self._budget.affords(cost) and (turn or self._centre is None):
                 break
             if self._centre is None:
                 leading = np.argpartition(linear + gain * squares, -size)[-size:]
@@ -50,7 +54,9 @@ class QuadraticLimit:
             gram = gain * outer_sums(vectors / np.sqrt(weights)[:, None])
             overshoot = largest_eigenvalue(gram)
             fitting = weights * max(1.0, overshoot * (1 + SAFETY))
-            limit = _limit(linear, vectors, gain, size, fitting, (1 + excess / fitting) / 2)
+            charges, constant = _linearised(linear, vectors, gain, fitting, excess)
+            if (limit := top(charges, size) + constant) < best:
+                self._charges, self._constant = charges, constant
             self._centre = (1 + excess / weights) / 2 @ vectors
             # Two steps at once, with a little in every direction so that none is forgotten.
             scatter = gram @ self._scatter @ gram
@@ -63,16 +69,23 @@ class QuadraticLimit:
                 break
         return best
 
+    def again(self, size: int) -> float:
+        """The last problem's limit for another size, without new multipliers."""
+        return top(self._charges, size) + self._constant
 
-def _limit(
-    linear: Floats, vectors: Floats, gain: float, size: int, weights: Floats, shares: Floats
-) -> float:
-    """Valid for any `shares`, provided that gain · Σ vᵢvᵢ'/weightsᵢ has no eigenvalue over one."""
+
+def _linearised(
+    linear: Floats, vectors: Floats, gain: float, weights: Floats, excess: Floats
+) -> tuple[Floats, float]:
+    """Terms by unit and a constant, whose sum over any set is at least the quadratic's value.
+
+    That holds for any `excess`, if gain · Σ vᵢvᵢ'/weightsᵢ has no eigenvalue over one.
+    """
+    shares = (1 + excess / weights) / 2
     centre = shares @ vectors
-    charges = linear + weights * (1 - 2 * shares) + 2 * gain * (vectors @ centre)
+    charges = linear - excess + 2 * gain * (vectors @ centre) + SAFETY * (weights + np.abs(excess))
     spread, squared = float(weights @ shares**2), gain * float(centre @ centre)
-    gross = spread + squared + size * float(weights.max())
-    return top(charges, size) + spread - squared + SAFETY * gross
+    return charges, spread - squared + SAFETY * (spread + squared)
 
 
 def _toll(worth: Floats, variance: Floats, size: int) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +11,12 @@ from influmodels.algebra.units import Units
 from influmodels.engine.overturn.coefficient import Claim
 from influmodels.engine.overturn.conclusion import Certificate, Request
 from influmodels.models.linear.maths.certificates.claims import Standing, Test
-from influmodels.models.linear.maths.certificates.design import Design, partition, refined
+from influmodels.models.linear.maths.certificates.design import (
+    Design,
+    is_within,
+    partition,
+    refined,
+)
 from influmodels.models.linear.maths.certificates.exact import solved
 from influmodels.models.linear.maths.certificates.nuisance import Nuisance, basis_within
 from influmodels.models.linear.maths.certificates.relaxation import Relaxation
@@ -18,7 +24,7 @@ from influmodels.models.linear.maths.certificates.tally import Budget, largest_c
 
 _WORK = 3e9
 _RELAXED_WORK = 7e8
-_LARGE = 3e7  # the work of one pass over a design, beyond which passes are rationed
+_LARGE = 6e6  # the work of one pass over a design
 _MOST_FLOATS = 4e7  # in a design with dummies for the effects that are not absorbed
 _MOST_FACTORS = 3
 
@@ -80,8 +86,13 @@ class _Prover:
         self.units, self.most, effort = request.units, request.most, request.effort
         self.closed, self.tried = 0, 0
         self.best: Standing | None = None
-        one_pass = _pass_cost(*design.others.shape)
-        self.budget = Budget(effort * (_WORK if one_pass < _LARGE else max(1e9, 20 * one_pass)))
+        levels = max((int(codes.max()) for codes in (*design.effects, *design.dummies)), default=0)
+        one_pass = _pass_cost(len(design.x), int(np.clip(design.rank - levels, 1, 200)))
+        # Where a small share of many units overturns a claim, the bound tends to come close.
+        close = test is None or not test.ways
+        self.guess = 0.85 if close and self.units.count > 20_000 else 0.5
+        # On large data the cheap steps come close, and the dear ones would dwarf the fit.
+        self.budget = Budget(effort * max(9 * one_pass, _WORK * min(1.0, _LARGE / one_pass)))
 
     def partitions(self) -> Iterator[Units | None]:
         """The most promising first. None absorbs nothing."""
@@ -118,7 +129,9 @@ class _Prover:
         if nuisance.rank < self.design.rank:  # rounding has hidden a direction
             return
         standing = Standing(self.design, self.claim, self.test, nuisance)
-        if (closed := largest_closed(standing.slack, self.closed, self.most)) > self.closed:
+        if (
+            closed := largest_closed(standing.slack, self.closed, self.most, self.guess)
+        ) > self.closed:
             self.closed, self.best = closed, standing
 
     def polish(self) -> None:
@@ -146,30 +159,23 @@ class _Prover:
             return (design.basis, None) if affordable else None
         if levels is None:
             return None
-        rest = [codes for codes in design.effects if not _is_within(levels, codes)]
+        rest = [codes for codes in design.effects if not is_within(levels, codes)]
         while rest and n * sum(codes.max() for codes in rest) > _MOST_FLOATS:
             levels = refined(levels, [max(rest, key=np.max)], n)
-            rest = [codes for codes in rest if not _is_within(levels, codes)]
+            rest = [codes for codes in rest if not is_within(levels, codes)]
         if levels.count > 0.9 * n:
             return None
         width = design.others.shape[1] + sum(int(codes.max()) for codes in rest)
         cost = 10 * n * width + 5 * _pass_cost(n, max(1, min(width, design.rank - levels.count)))
         if self.tried and not self.budget.affords(cost):
             return None
-        dummies = [codes[:, None] == np.arange(1, codes.max() + 1) for codes in rest]
-        q = basis_within(np.hstack([design.others, *dummies]), levels, design.root)
+        dummies = (1.0 * (codes == level) for codes in rest for level in range(1, codes.max() + 1))
+        q = basis_within(chain(design.others.T, dummies), levels, design.root)
         return None if q is None else (q, levels)
 
     def _is_nested(self, codes: Ints) -> bool:
         assert self.units.codes is not None
-        return _is_within(partition(codes), self.units.codes)
-
-
-def _is_within(levels: Units, codes: Ints) -> bool:
-    """Whether the codes are constant within each level."""
-    by_level = np.empty(levels.count, dtype=codes.dtype)
-    by_level[levels.codes] = codes
-    return bool((by_level[levels.codes] == codes).all())
+        return is_within(partition(codes), self.units.codes)
 
 
 def _pass_cost(n: int, k: int) -> float:

@@ -47,14 +47,17 @@ def largest_eigenvalue(matrix: Floats) -> float:
     return float(np.linalg.eigvalsh(matrix).max(initial=0.0))
 
 
-def largest_closed(slack: Callable[[int], float], closed: int, most: int) -> int:
+def largest_closed(
+    slack: Callable[[int], float], closed: int, most: int, guess: float = 0.5
+) -> int:
     """The largest size found, to about 1%, from `closed` up to `most`, whose slack is positive.
 
-    A positive slack rules out that size and all below it, so it need not be monotone.
+    A positive slack rules out that size and all below it, so it need not be monotone. The first
+    trial is at the share `guess` of `most`.
     """
     still_open, above, below = most + 1, np.nan, np.nan
     # Another method's result is seldom beaten, so one trial should be enough to tell.
-    size = closed + 1 + closed // 50 if closed else (most + 1) // 2
+    size = closed + 1 + closed // 50 if closed else int(guess * (most + 1))
     while (gap := still_open - closed) > max(1, closed // 100):
         size = min(max(size, closed + 1), still_open - 1)
         if (found := slack(size)) > 0:
@@ -67,5 +70,5 @@ def largest_closed(slack: Callable[[int], float], closed: int, most: int) -> int
         if np.isfinite(above - below):
             size = closed + round(gap * float(np.clip(above / (above - below), 0.2, 0.8)))
         else:
-            size = closed + min(gap // 2, closed) if closed else gap // 3
+            size = closed + min(gap // 2, closed) if closed else int(gap * max(guess, 0.4))
     return closed
