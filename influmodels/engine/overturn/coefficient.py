@@ -139,6 +139,10 @@ class CoefficientConclusion(Conclusion):
         return self.claim.margins(found.by_row, widening)
 
     def certify(self, request: Request) -> Certificate:
+        if np.isnan(self.estimate):
+            return Certificate(request.most + 1)
+        if not (self.margins >= 0).all():
+            return Certificate()
         return self.fit.certify(self.screener, self.claim, request)
 
     def features(self) -> Floats:

@@ -53,12 +53,16 @@ class Request:
     units: Units
     most: int  # it has no use for a proof about larger sets
     effort: float
+    least: int = 1  # is already proven
+    kept: tuple[int, ...] = ()  # units that a proof may take to be in no set
 
 
 @dataclass(frozen=True)
 class Certificate:
     least: int = 1  # no smaller set overturns the conclusion
     starts: Iterable[Ints] = ()  # sets of units worth trying, which may be made only when asked for
+    pivot: int | None = None  # a unit whose fate, if known, would sharpen the proof
+    work: float = 0.0
 
 
 class Conclusion(ABC):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 from math import comb
 
 import numpy as np
@@ -9,12 +10,14 @@ import numpy as np
 from influmodels._types import Ints
 from influmodels.algebra.units import Units
 from influmodels.engine.overturn import beam, greedy
+from influmodels.engine.overturn.branching import branch
 from influmodels.engine.overturn.conclusion import Conclusion, Request
 from influmodels.engine.overturn.state import NOTHING, SearchState
 from influmodels.engine.search.enumeration import sets_at
 
 _STAGE_WORK = 1.2e8  # the heuristics after the first get small multiples of this
 _PROOF_WORK = 5e9
+_BRANCHING_WORK = 1.5e9
 _MOST_ROUTES = 3
 _CHUNK = 2**15
 
@@ -36,14 +39,17 @@ def fewest_units(
     """`effort` multiplies every allowance, and `report` is told what share of them is spent."""
     state = SearchState(conclusion, units, effort)
     if report is not None:
-        whole = effort * (_PROOF_WORK + 16 * _STAGE_WORK)
+        whole = effort * (_PROOF_WORK + _BRANCHING_WORK + 16 * _STAGE_WORK)
         state.work.watch = lambda spent: report(min(spent / whole, 0.99))
     routes = promising_routes(state)
     first_descent(state, routes)
-    certify(state, routes)
-    certified = state.least
+    pivot = certify(state, routes)
     explore(state, routes)
     state.confirm()
+    if not _can_enumerate(state):
+        with state.work.allowance(effort * _BRANCHING_WORK):
+            branch(state, pivot)
+    certified = state.least
     enumerate_smaller(state)
     if not conclusion.exact:
         state.least = certified
@@ -68,18 +74,22 @@ def first_descent(state: SearchState, routes: list[int]) -> None:
             greedy.refine(state, gone, route)
 
 
-def certify(state: SearchState, routes: list[int]) -> None:
-    """Raise `state.least` to the model's own bound, and descend from the sets that it suggests."""
+def certify(state: SearchState, routes: list[int]) -> int | None:
+    """Raise `state.least` to the model's own bound, and descend from the sets that it suggests.
+
+    It returns a unit to branch on, if there is one.
+    """
     state.confirm()
     if state.settled:
-        return
+        return None
     found = state.conclusion.certify(Request(state.units, state.limit, state.effort))
     state.least = max(state.least, found.least)
     for start in () if state.settled else found.starts:
         with state.work.allowance(max(_stage(state) / 2, 3 * state.conclusion.refit_cost)):
             greedy.descend(state, start, routes[0])
         if state.settled:
-            return
+            break
+    return found.pivot
 
 
 def explore(state: SearchState, routes: list[int]) -> None:
@@ -100,12 +110,9 @@ def explore(state: SearchState, routes: list[int]) -> None:
 
 def enumerate_smaller(state: SearchState) -> None:
     """Raise `state.least` past each size whose sets all leave the conclusion standing."""
-    count, total, budget = state.units.count, 0.0, state.effort * _PROOF_WORK
-    for size in range(state.least, state.limit + 1):
-        if (total := total + _size_cost(state, size)) > budget:
-            break
+    count, budget = state.units.count, state.effort * _PROOF_WORK
     # Work that cannot end in a proof only moves the bound a little, so it gets less.
-    with state.work.allowance(budget * (1.2 if total <= budget else 0.3)):
+    with state.work.allowance(budget * (1.2 if _can_enumerate(state) else 0.3)):
         while not state.settled and _size_cost(state, state.least) <= state.work.left:
             sets = comb(count, state.least)
             for start in range(0, sets, _CHUNK):
@@ -113,6 +120,11 @@ def enumerate_smaller(state: SearchState) -> None:
                 if _any_overturns(state, sets_at(count, state.least, places)):
                     return
             state.least += 1
+
+
+def _can_enumerate(state: SearchState) -> bool:
+    costs = (_size_cost(state, size) for size in range(state.least, state.limit + 1))
+    return all(total <= state.effort * _PROOF_WORK for total in accumulate(costs))
 
 
 def _stage(state: SearchState) -> float:

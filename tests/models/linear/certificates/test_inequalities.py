@@ -25,6 +25,12 @@ class Enumerated:
         self.design = design = design_of(fitted.sample, fitted.screen(fitted.target("x"), False))
         self.units = partition(self.frame.unit) if grouped else Units(len(self.frame))
         self.kept, self.sizes = kept_masks(self.units.spread(np.arange(self.units.count)), 3)
+        # Every other case is a branch in which two units are known to stay.
+        self.staying = (1, 3) if seed % 4 >= 2 else ()
+        possible = self.kept[
+            :, np.isin(self.units.spread(np.arange(self.units.count)), self.staying)
+        ]
+        self.kept, self.sizes = self.kept[possible.all(axis=1)], self.sizes[possible.all(axis=1)]
         self.hat = projections(design.others * design.root[:, None], self.kept)
         self.x = design.x / np.linalg.norm(design.x)
         self.resid = design.resid / np.linalg.norm(design.resid)
@@ -34,11 +40,11 @@ class Enumerated:
 
     def spaces(self):
         design, frame = self.design, self.frame
-        yield Nuisance(design.basis, None, design.root, self.units, Budget(1e9))
+        yield Nuisance(design.basis, None, design.root, self.units, Budget(1e9), self.staying)
         for codes in (0 * frame.f, frame.f, frame.f + 9 * (frame.g == 0)):
             levels = partition(codes)
             if (q := basis_within(design.others.T, levels, design.root)) is not None:
-                yield Nuisance(q, levels, design.root, self.units, Budget(1e9))
+                yield Nuisance(q, levels, design.root, self.units, Budget(1e9), self.staying)
 
 
 def check_products(case):

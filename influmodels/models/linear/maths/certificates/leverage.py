@@ -43,9 +43,9 @@ class LeverageLimit:
     """λ: an upper limit on the largest eigenvalue of q_D'q_D, for every D of at most a size."""
 
     def __init__(self, q: Floats, units: Units) -> None:
-        self._q, self._units, self._own = q, units, own_shares(q, units)
-        self._order = np.argsort(-self._own, kind="stable")
-        self._top = TopSums(self._own)
+        self._q, self._units, self.own = q, units, own_shares(q, units)
+        self._order = np.argsort(-self.own, kind="stable")
+        self._top = TopSums(self.own)
         # Cuts in the order of leverage, with what the units above each hold: in full, and less
         # a toll of the leverage at the cut.
         self._cuts, self._heads, self._tolls, self._tolled = [0], [0.0], [np.inf], [np.inf]
@@ -85,8 +85,8 @@ class LeverageLimit:
     def _cut_down_to(self, count: int) -> None:
         while self._cuts[-1] < count and (cut := 2 * self._cuts[-1] + 1) < len(self._order):
             rows = self._units.rows(self._order[self._cuts[-1] : cut])
-            own = self._own[rows if self._units.codes is None else self._units.codes[rows]]
-            band, toll = self._q[rows], float(self._own[self._order[cut]])
+            own = self.own[rows if self._units.codes is None else self._units.codes[rows]]
+            band, toll = self._q[rows], float(self.own[self._order[cut]])
             self._grams[0] += outer_sums(band)
             self._grams[1] += outer_sums(band / np.sqrt(np.maximum(own, 1e-300))[:, None])
             self._cuts.append(cut)
@@ -99,7 +99,7 @@ class LeverageLimit:
 
         Each call takes the weights a step towards the best ones for this size.
         """
-        q, lengths = self._q, np.sqrt(self._own)
+        q, lengths = self._q, np.sqrt(self.own)
         weights = lengths + 1e-12 if self._weights is None else self._weights
         reach = lengths * weights
         order = np.argsort(-reach, kind="stable")
@@ -129,7 +129,7 @@ class LeverageLimit:
         bands: list[Ints] = np.split(self._order, self._cuts[1:])
         for band in reversed(bands):
             for rows in np.array_split(np.sort(band), 1 + len(band) // _BLOCK):
-                scaled = self._q[rows].T / np.maximum(self._own[rows], 1e-300) ** 0.25
+                scaled = self._q[rows].T / np.maximum(self.own[rows], 1e-300) ** 0.25
                 scaled = np.ascontiguousarray(scaled, dtype=np.float32)
                 products = scaled[first] * scaled[second]
                 moments += products @ products.T

@@ -31,11 +31,11 @@ class Mover:
     """For a column that is orthogonal to the whole of `nuisance`."""
 
     def __init__(self, nuisance: Nuisance, column: Floats) -> None:
-        self.nuisance, self.column = nuisance, column
-        self.squares = TopSums(nuisance.units.total(column**2))
+        self.nuisance, self.column, self._deletable = nuisance, column, column * nuisance.deletable
+        self.squares = TopSums(nuisance.units.total(self._deletable**2))
         self.table = None if nuisance.levels is None else nuisance.levels.recentring(column)
         self._total = float(column @ column)
-        self._lengths = TopSums(nuisance.lengths(column))
+        self._lengths = TopSums(nuisance.lengths(self._deletable))
         self._limit, self._tuned = QuadraticLimit(nuisance.budget), 0
 
     def __call__(self, size: int, sharp: bool) -> Movement | None:
@@ -48,7 +48,9 @@ class Mover:
         push = min(self._lengths(size) ** 2, self.squares(size) * nuisance.leverage(size))
         worthwhile = push > 0.005 * self._total or nuisance.q.size < 1e6
         if sharp and worthwhile and not 0.5 * self._tuned <= size <= 2 * self._tuned:
-            self._limit(np.zeros(nuisance.units.count), nuisance.vectors(self.column), 1.0, size)
+            self._limit(
+                np.zeros(nuisance.units.count), nuisance.vectors(self._deletable), 1.0, size
+            )
             self._tuned = size
         if nuisance.levels is not None and self.table is not None:
             shifts = nuisance.levels.most(self.table, size)

@@ -3,7 +3,7 @@
 Every claim about a coefficient comes down to such a product on the rows that are left.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -48,10 +48,19 @@ def basis_within(columns: Iterable[Floats], levels: Units, root: Floats) -> Floa
 
 
 class Nuisance:
-    """A space that holds the other regressors: an orthonormal `q`, and any absorbed `levels`."""
+    """A space that holds the other regressors: an orthonormal `q`, and any absorbed `levels`.
+
+    No set holds any of the units `kept`.
+    """
 
     def __init__(
-        self, q: Floats, levels: Units | None, root: Floats, units: Units, budget: Budget
+        self,
+        q: Floats,
+        levels: Units | None,
+        root: Floats,
+        units: Units,
+        budget: Budget,
+        kept: Sequence[int] = (),
     ) -> None:
         self.q, self.root, self.units, self.budget = q, root, units, budget
         self.absorbed = levels
@@ -59,7 +68,8 @@ class Nuisance:
         self.levels = None if levels is None else Levels(levels, root, q, units)
         if self.levels is not None and not self.levels.are_split:
             self.levels = None
-        self.leverage = LeverageLimit(q, units)
+        self.deletable = units.spread(1.0 - np.isin(np.arange(units.count), kept))  # by row
+        self.leverage = LeverageLimit(q * self.deletable[:, None] if kept else q, units)
         self.tilt = 1.0  # of the balance between the two columns
         self._limits: dict[str, QuadraticLimit] = {}
         self._share = 0.3  # of the linear term, that is set against the levels' term
@@ -96,7 +106,7 @@ class Nuisance:
         plus = self._residual(plus)
         linear = plus**2 - minus**2
         spare = float(linear.sum()) - floor - rounding
-        linear = linear + charges
+        linear = (linear + charges) * self.deletable
         if (least := top(total(linear), size)) >= spare or not self.rank:
             return spare - least
         return spare - self._loss(name, linear, plus, size, spare)
@@ -118,6 +128,7 @@ class Nuisance:
         if levels is not None:
             tables = levels.tops(linear), levels.recentring(plus)
             shifts = levels.most(tables[1], size)
+        plus = plus * self.deletable
         for attempt in range(2 if levels is None else 4):
             if attempt == 1:
                 self.leverage.sharpen(size, self.budget)

@@ -34,8 +34,9 @@ class QuadraticLimit:
         (n, k), best = vectors.shape, np.inf
         self._constant = np.inf
         squares = np.einsum("ij,ij->i", vectors, vectors)
-        if size >= n or not squares.any():
-            return best
+        if not squares.any():
+            return top(linear, size)
+        size = min(size, n)
         floor = 1e-9 * (np.abs(linear).max() + gain * squares.max())
         cost = 2e5 + n * (120 + k * (6 + k / 6)) + 2 * k**3
         # No problem may use up the budget, and one round from a warm start is always worth it.

@@ -53,13 +53,14 @@ class Relaxation:
         pull = (self.columns[:, 0] * self.e > 0) * self.e @ self.q
         direction = pull if pull.any() else np.eye(len(pull))[0]
         along = self.q @ direction
-        solutions = self.e[along != 0] / along[along != 0]
+        moved = np.abs(along) > 1e-9 * np.abs(along).max()
+        solutions = self.e[moved] / along[moved]
         reach = np.quantile(solutions, np.linspace(0.02, 0.98, count - 1))
         return [length * direction for length in (0.0, *reach)]
 
     def _climb(self, point: _Point) -> _Point:
         """Let the coefficients move too, to first order and within a radius."""
-        radius = 0.1
+        radius = max(0.1, 0.15 * float(np.abs(point.coef).max()))
         for _ in range(_STEPS):
             step = self._solve(point.coef, point.weights, radius)
             if step is None or step.kept < point.kept + 0.05:
@@ -90,5 +91,10 @@ class Relaxation:
             options={"presolve": False},
         )
         if not found.success:
+            return None
+        # Dropping all that determines the target solves the equations too, to no purpose.
+        kept = self.units.spread(found.x[:count]) >= 0.5
+        x, q = self.columns[kept, 0], self.q[kept]
+        if not kept.any() or np.linalg.norm(x - q @ np.linalg.lstsq(q, x, rcond=1e-9)[0]) < 1e-8:
             return None
         return _Point(coef if near is None else coef + found.x[count:], found.x[:count])

@@ -1,10 +1,11 @@
 """Limits on a sandwich error: its scores less those deleted, and the drift of those left."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from influmodels._types import Floats
+from influmodels._types import Floats, Ints
 from influmodels.algebra.units import Units
 from influmodels.models.linear.maths.certificates.drift import Drift
 from influmodels.models.linear.maths.certificates.movement import Movement, Mover
@@ -69,7 +70,7 @@ class RobustErrors:
             return None
         if (kept := 1 - self._movers[0].squares(size) - of_x.whole**2) < ROOM:
             return None
-        scores = self.nuisance.units.total(self.x * self.resid)
+        scores = self.nuisance.units.total(self.x * self.resid * self.nuisance.deletable)
         shift = (max(top(scores, size), top(-scores, size)) + of_x.whole * of_resid.whole) / kept
         drift = np.linalg.norm([drift(of_x, of_resid, shift, size) for drift in self._drifts])
         drift += 10 * SAFETY * (np.sqrt(self.variance) + np.linalg.norm(self.resid))
@@ -106,15 +107,11 @@ class _Scores:
     def rises(self, size: int) -> Floats:
         """By row: terms whose sum over the deleted rows is at least the variance's rise."""
         scores, allies = self._cell_scores, np.abs(self._cell_scores)
-        if (codes := self.clusters.codes) is not None:
-            # The most that cells of one sign can add up to, within a cluster.
-            sides = 2 * codes + (scores > 0)
-            order = np.lexsort((-allies, sides))
-            counted = 1 / self._cell_sizes[order]
-            before = np.cumsum(counted) - counted
-            before -= before[np.searchsorted(sides[order], sides[order])]
-            parts = allies[order] * np.clip(size + 1e-6 - before, 0.0, counted)
-            allies = np.bincount(sides[order], parts)[sides]
+        if self.clusters.codes is not None:
+            # The most that so many cells of one sign can add up to, within a cluster.
+            sides, before = self._ranks
+            counted = np.clip(size + 1e-6 - before, 0.0, 1 / self._cell_sizes)
+            allies = np.bincount(sides, allies * counted)[sides]
         return np.asarray((np.abs(scores) * allies - 2 * self._sums * scores) / self._cell_sizes)
 
     def falls(self) -> Floats:
@@ -122,3 +119,14 @@ class _Scores:
         alone = self.clusters.spread(self.clusters.sizes.astype(float)) == self._cell_sizes
         falls = (2 * self._sums - alone * self._cell_scores) * self._cell_scores
         return np.asarray(np.maximum(falls, 0.0) / self._cell_sizes)
+
+    @cached_property
+    def _ranks(self) -> tuple[Ints, Floats]:
+        """By row: its cluster and sign as one code, and how many larger cells share that code."""
+        assert self.clusters.codes is not None
+        sides = 2 * self.clusters.codes + (self._cell_scores > 0)
+        order = np.lexsort((-np.abs(self._cell_scores), sides))
+        counted = 1 / self._cell_sizes[order]
+        running, before = np.cumsum(counted) - counted, np.empty(len(sides))
+        before[order] = running - running[np.searchsorted(sides[order], sides[order])]
+        return sides, before
