@@ -50,6 +50,8 @@ def at_scale(heavy, t):
             f"    {found[0].size:,} rows, at least {found[0].lower_bound:,}; "
             f"ranking once takes {one_shot_size(fit, what):,}"
         )
+        if heavy and t == 30 and what == "sign":
+            report("    its bound", found[0].lower_bound, "rows", at_least=572)
 
 
 def small_fit(seed):

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from influmodels._types import Floats
 from influmodels.algebra.covariance import CovarianceType
 from influmodels.algebra.units import Units
 from influmodels.engine.overturn.coefficient import Claim
