@@ -17,9 +17,10 @@ from influmodels._types import Bools, Floats
 from influmodels.engine.search.updates import Reduced, cross, dots
 
 # A bound is used only where the eigenvalues of I − H are shown to exceed this.
-_MARGIN = 1e-3
-# Keeps the weights of the contraction test positive; the form has unit scale.
-_TINY = 1e-30
+MARGIN = 1e-3
+_TINY = 1e-300
+_SINGLE, _FLOOR = 1e-6, 1e-20  # relative rounding in single precision, and what underflows
+AHEAD = 2.5  # stands for 1/(1 − κ) in a guess at the sum of the drift's series
 
 
 def top_values(values: Floats, count: int) -> Floats:
@@ -43,12 +44,12 @@ def row_bound(fit: Reduced, more: int) -> tuple[Floats, Bools]:
     It looks only at lengths, so its cost is linear in the candidates.
     """
     room = 1 - largest(fit.leverage, more)
-    holds = room > _MARGIN
-    pivot = np.maximum(1 - fit.leverage, _MARGIN)
+    holds = room > MARGIN
+    pivot = np.maximum(1 - fit.leverage, MARGIN)
     length, residual = np.sqrt(fit.leverage), np.sqrt(fit.residual_squared)
     push = length * residual
     # Σ √hⱼ‖Wⱼ‖ over T; substituting a bound into its own inequality tightens it.
-    total = largest(push, more) / np.maximum(room, _MARGIN)
+    total = largest(push, more) / np.maximum(room, MARGIN)
     total = largest(push + fit.leverage * total[:, None], more)
     others = largest(push + fit.leverage * total[:, None], more - 1)
     drift = length * others[:, None] / pivot
@@ -64,50 +65,71 @@ class PairBound:
     single: Floats
     pair: Floats  # symmetric, with a zero diagonal
     holds: Bools
+    stake: Floats  # roughly each row's ‖Wⱼ‖√hⱼ, which is what stands in the way of a bound
 
 
-def _drift(coupling: Floats, strength: Floats, alone: Floats, others: int) -> tuple[Floats, Floats]:
-    """The limits ρ, and a lower bound on 1 − (K's spectral radius), which must be positive."""
+def _drift(coupling: Floats, strength: Floats, alone: Floats, others: int) -> tuple[Floats, ...]:
+    """The limits ρ, a lower bound on 1 − (K's spectral radius), and a guess at each ‖Wⱼ‖.
+
+    The limits mean nothing unless that bound is positive.
+    """
     length = np.sqrt(dots(alone, alone))
+    # Single precision halves the time. At unit scale, the two slacks cover all of its rounding.
+    unit = length.max(axis=1, keepdims=True) + _TINY
+    length = length / unit
+    strength, terms = strength.astype(np.float32), np.empty(strength.shape, np.float32)
+
+    def pushed(sizes: Floats, signed: Floats | None = None) -> Floats:
+        """The most that a row can drift when the others' W have these sizes."""
+        np.multiply(strength, sizes.astype(np.float32)[:, None, :], out=terms)
+        if signed is not None:
+            np.add(terms, signed, out=terms)
+        terms.sort()
+        return np.asarray(terms[..., -others:] @ np.full(others, 1 + _SINGLE) + _FLOOR)
+
+    first = pushed(length)
+    guess = length + first + AHEAD * pushed(first) + _SINGLE
+    step = pushed(guess)
+    room = 1 - (step / guess).max(axis=1)
+    # The least multiple of the guess that no push can exceed.
+    multiple = (length / np.maximum(guess - step, MARGIN * guess)).max(axis=1, keepdims=True)
+    drift = multiple * step
+    if alone.shape[-1] > 1:
+        return unit * pushed(length + drift), room, guess
     # With one response, pushes of opposite sign cannot add up.
-    pushes = coupling * alone.swapaxes(1, 2) if alone.shape[-1] == 1 else None
-
-    def implied(drift: Floats) -> Floats:
-        """The limit on each row's drift, given limits on the others'."""
-        if pushes is None:
-            return largest(strength * (length + drift)[:, None, :], others)
-        slack = strength * drift[:, None, :]
-        result: Floats = np.maximum(*(largest(slack + p, others) for p in (pushes, -pushes)))
-        return result
-
-    # The drift is a series in K. Two terms are bounded outright, and the rest geometrically.
-    first = implied(np.zeros_like(length)) + _TINY
-    second = largest(strength * first[:, None, :], others)
-    room = 1 - (second / first).max(axis=1)
-    # The size of the tree hangs on ρ, so two more passes repay their cost.
-    return implied(implied(first + second / np.maximum(room, _MARGIN)[:, None])), room
+    signed = (coupling * (alone.swapaxes(1, 2) / unit[..., None])).astype(np.float32)
+    for _ in range(2):
+        slack = drift + _SINGLE * length
+        drift = np.maximum(pushed(slack, signed), pushed(slack, -signed))
+    return unit * drift, room, guess
 
 
 def pair_bound(fit: Reduced, more: int) -> PairBound:
     """A bound that keeps the signs and angles between rows, at a cost quadratic in them."""
     diagonal = np.arange(fit.q.shape[1])
-    pivot = np.maximum(1 - fit.leverage, _MARGIN)
+    pivot = np.maximum(1 - fit.leverage, MARGIN)
     alone = fit.residual / pivot[..., None]
     length = np.sqrt(fit.residual_squared) / pivot
     coupling = cross(fit.q / pivot[..., None], fit.full_lever)
     coupling[:, diagonal, diagonal] = 0
     strength = np.abs(coupling)
-    drift, room = _drift(coupling, strength, alone, more - 1)
-    holds = room * pivot.min(axis=1) > _MARGIN
+    drift, room, guess = _drift(coupling, strength, alone, more - 1)
+    holds = room * pivot.min(axis=1) > MARGIN
 
     pull = fit.pull + fit.lever_squared[..., None] * alone
-    levers = cross(fit.lever, fit.lever)
     # Each entry is half of what its two rows add, so that the transpose completes it.
-    half = cross(pull, alone)
-    half *= coupling
-    half += strength * cross(np.sqrt(dots(pull, pull))[..., None], drift[..., None])
-    half += levers * cross(alone / 2, alone)
-    half += np.abs(levers) * cross(drift[..., None], (length + drift / 2)[..., None])
+    # The arrays are reused, because fresh memory costs more than the arithmetic.
+    half, spare = coupling, cross(pull, alone)
+    half *= spare
+    own = np.stack([np.sqrt(dots(pull, pull)), fit.lever_squared * drift / 2], axis=-1)
+    strength *= cross(own, np.stack([drift, length + drift], axis=-1), out=spare)
+    half += strength
+    levers = cross(fit.lever, fit.lever, out=strength)
+    half += np.multiply(levers, cross(alone / 2, alone, out=spare), out=spare)
+    np.abs(levers, out=levers)
+    levers *= cross(drift[..., None], (length + drift / 2)[..., None], out=spare)
+    half += levers
     half[:, diagonal, diagonal] = 0
-    single = fit.gain / pivot + fit.lever_squared * (length**2 + drift**2)
-    return PairBound(single, half + half.swapaxes(1, 2), holds)
+    single = fit.gain / pivot + fit.lever_squared * length**2
+    pair = np.add(half, half.swapaxes(1, 2), out=spare)
+    return PairBound(single, pair, holds, guess * np.sqrt(fit.leverage))

@@ -13,7 +13,7 @@ from influmodels.engine.search.updates import Reduced
 
 # Each round splits a few children off a node, and bounds what is left anew. A narrow node gives
 # this fraction of its open children, and a wide one so many times more than in the round before.
-_FRACTION, _FAN_GROWTH = 0.15, 3
+FRACTION, _FAN_GROWTH = 0.15, 3
 
 
 def _with_rows(nodes: Nodes, parent: Ints, *rows: Ints) -> Ints:
@@ -29,9 +29,9 @@ def _reachable(values: Floats, real: Bools, shortfall: Floats, more: int) -> Boo
     return reachable
 
 
-def _priority(values: Floats, holds: Bools, fit: Reduced) -> Floats:
+def _priority(values: Floats, holds: Bools, stake: Floats) -> Floats:
     """Strongest first; or, where no bound holds, first the rows that stand in its way."""
-    return np.where(holds[:, None], values, fit.leverage)
+    return np.where(holds[:, None], values, stake)
 
 
 def thin(nodes: Nodes, candidates: Ints, fit: Reduced, more: int, threshold: float) -> Nodes:
@@ -66,14 +66,15 @@ def branch(
     worth = single + partners[..., 1:].sum(axis=2)
     values = worth + partners[..., 0]
     kept = _reachable(values, candidates != PADDING, shortfall, more)
-    order = np.argsort(np.where(kept, -_priority(values, bound.holds, fit), np.inf), axis=1)
+    priority = _priority(values, bound.holds, bound.stake)
+    order = np.argsort(np.where(kept, -priority, np.inf), axis=1)
     rank = np.argsort(order, axis=1)
 
     # The children that this bound leaves open; a new bound may close the weaker of them.
     ordered = np.take_along_axis(np.where(kept, values, -np.inf), order, axis=1)
     windows = sliding_window_view(ordered, more, axis=1).sum(axis=2)
     open_children = ((windows >= shortfall[:, None]) & (windows > -np.inf)).sum(axis=1)
-    fan = np.minimum(open_children, np.maximum(FIRST_FAN, (_FRACTION * open_children).astype(int)))
+    fan = np.minimum(open_children, np.maximum(FIRST_FAN, (FRACTION * open_children).astype(int)))
     parent, turn = np.nonzero(np.arange(fan.max()) < fan[:, None])
     place = order[parent, turn]
     later = kept[parent] & (rank[parent] > turn[:, None])
@@ -95,7 +96,7 @@ def peel(
     values += fit.bonus(threshold)
     shortfall = np.where(holds, fit.shortfall(threshold), -np.inf)
     kept = _reachable(values, candidates != PADDING, shortfall, more)
-    priority = _priority(values, holds, fit)
+    priority = _priority(values, holds, fit.leverage)
     for at in np.flatnonzero(kept.sum(axis=1) >= more):
         order = np.flatnonzero(kept[at])
         order = order[np.argsort(-priority[at, order])]

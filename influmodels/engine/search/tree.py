@@ -9,6 +9,7 @@ import numpy as np
 
 from influmodels._types import Floats, Ints
 from influmodels.engine.search.branching import branch, finish, peel, thin
+from influmodels.engine.search.kernel import Kernel, load_kernel
 from influmodels.engine.search.leaders import Leaders
 from influmodels.engine.search.nodes import Nodes
 from influmodels.engine.search.screening import RowScreen
@@ -17,10 +18,13 @@ from influmodels.engine.search.updates import Reduced
 
 # A node with more candidates than this is too wide for arrays over their pairs.
 _WIDE = 400
+_BROAD = 128  # the compiled bound is cheaper than thinning nodes up to this width
+_WORTH_THINNING = 0.85  # the share of candidates that is left
 # Work is counted in entries of those arrays.
-_PER_BATCH = 2**15  # larger arrays lose as much to page faults as they spend on arithmetic
-_PER_STEP = 2**20
+_PER_BATCH = 2**16  # larger arrays lose as much to page faults as they spend on arithmetic
+_PER_STEP = 2**21
 _PER_SAMPLE = 2**18
+_COMPILED_PACE = 8  # so many times more work goes into a step or a sample
 # An estimate may take this long, or this share of the time that is at stake if that is more.
 _SURVEY_SECONDS, _SURVEY_SHARE = 1.5, 0.05
 
@@ -32,8 +36,14 @@ class Tree:
         self, score: Callable[[Ints], Floats], screen: RowScreen, size: int, rows: Ints
     ) -> None:
         self._score, self._size, self._unit, self._rows = score, size, screen.unit, rows
+        self.compiled = False
         self._form = screen.part(self._rows)
         self._per_candidate = 2 + (self._form.q.shape[1] + self._form.r.shape[1]) // 4
+
+    @property
+    def _kernel(self) -> Kernel | None:
+        # A worker may lack Numba, or not have loaded it yet.
+        return load_kernel() if self.compiled else None
 
     def whole(self) -> list[Nodes]:
         everyone = np.arange(len(self._rows), dtype=np.int32)[None]
@@ -88,6 +98,8 @@ class Tree:
         paired = (count <= _WIDE) & (self._size - nodes.depth > 1)
         updates = min(nodes.depth, 2 * self._form.q.shape[1]) ** 2
         work: Floats = (count + updates) * self._per_candidate + paired * count**2
+        if self._size - nodes.depth > 2 and self._kernel:
+            work[paired] /= _COMPILED_PACE
         return work
 
     def _sets(self, nodes: Nodes) -> Ints:
@@ -105,17 +117,29 @@ class Tree:
             return _join([finish(*batch) for batch in each(nodes, False)])
         wide = nodes.count > _WIDE
         peeled = [parts for batch in each(nodes[wide], False) for parts in peel(*batch)]
-        children = [first for first, _ in peeled]
-        narrow = _join([thin(*batch) for batch in each(nodes[~wide], False)])
-        complete = []
+        children, complete = [first for first, _ in peeled], []
+        narrow, first_round = _join([nodes[~wide]]), True
+        if narrow and more > 2 and (kernel := self._kernel):
+            broad = narrow[0].count > _BROAD
+            slimmed = [thin(*batch) for batch in each(narrow[0][broad], False)]
+            narrow, first_round = _join([narrow[0][~broad], *slimmed]), False
+            if narrow:
+                first, rest = kernel(self._form, narrow[0], more, level)
+                children, narrow = [*children, first], _join([rest])
         while narrow:
-            batches = each(narrow.pop(), True)
-            if more == 2:
-                complete = [finish(*batch) for batch in batches]
-            else:
-                branched = [branch(*batch) for batch in batches]
-                children += [first for first, _ in branched]
-                narrow = _join([rest for _, rest in branched])
+            again = []
+            for batch in each(narrow.pop(), True):
+                # Where the cheap bound drops many candidates, the dear one waits for the rest.
+                thinned = thin(*batch) if first_round else batch[0]
+                if thinned.count.sum() < _WORTH_THINNING * batch[0].count.sum():
+                    again.append(thinned)
+                elif more == 2:
+                    complete.append(finish(*batch))
+                else:
+                    first, rest = branch(*batch)
+                    children.append(first)
+                    again.append(rest)
+            narrow, first_round = _join(again), False
         return _join([rest for _, rest in peeled]) + _join(children) + _join(complete)
 
     def _reduce(self, nodes: Nodes, leaders: Leaders) -> Iterator[tuple[Nodes, Ints, Reduced]]:

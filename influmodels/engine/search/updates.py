@@ -16,10 +16,10 @@ from influmodels._types import Bools, Floats, Ints
 from influmodels.engine.search.objective import LinearForm
 
 # Past this norm of A, too few digits survive the updates, and only a refit can score the set.
-_MAX_AMPLIFICATION = 1e9
+MAX_AMPLIFICATION = 1e9
 _LEAST_PIVOT = 1e-14
 # The rounding error allowed for, per unit of that norm: about 50,000 times machine precision.
-_ROUNDING = 1e-11
+ROUNDING = 1e-11
 
 
 def dots(left: Floats, right: Floats) -> Floats:
@@ -28,10 +28,10 @@ def dots(left: Floats, right: Floats) -> Floats:
     return result
 
 
-def cross(left: Floats, right: Floats) -> Floats:
+def cross(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
     """Inner products of every line of `left` with every line of `right`."""
     columns = np.ascontiguousarray(right.swapaxes(-1, -2))
-    result: Floats = left * columns if left.shape[-1] == 1 else left @ columns
+    result: Floats = (np.multiply if left.shape[-1] == 1 else np.matmul)(left, columns, out=out)
     return result
 
 
@@ -48,7 +48,7 @@ def _factor_by_rows(rows: Floats) -> tuple[Floats, Floats]:
         lever = row + np.einsum("bd,bdk->bk", np.einsum("bdk,bk->bd", earlier, row), earlier)
         pivot = np.maximum(1 - dots(row, lever), _LEAST_PIVOT)
         amplification += dots(lever, lever) / pivot
-        usable = amplification <= _MAX_AMPLIFICATION
+        usable = amplification <= MAX_AMPLIFICATION
         factor[:, step] = lever * (usable / np.sqrt(pivot))[:, None]
     return factor, amplification
 
@@ -79,20 +79,20 @@ def _delete(form: LinearForm, chosen: Ints) -> tuple[Floats, Floats, Floats, Boo
     singletons = np.zeros(len(rows), dtype=np.intp)
     if form.singletons is not None:
         singletons = np.count_nonzero(form.singletons.place[chosen], axis=1)
-    at = np.flatnonzero((amplification > _MAX_AMPLIFICATION) | (singletons > 0))
+    at = np.flatnonzero((amplification > MAX_AMPLIFICATION) | (singletons > 0))
     if len(at) and form.losses is not None:
         taken, patterns = form.losses.of(chosen[at])
         factor[at], amplification[at] = _factor_by_axes(rows[at], taken - singletons[at])
         amplification[at[taken < 0]] = np.inf
         lost = np.zeros((len(rows), patterns.shape[1]), dtype=bool)
         lost[at] = patterns & (taken > 0)[:, None]
-    unusable = amplification > _MAX_AMPLIFICATION
+    unusable = amplification > MAX_AMPLIFICATION
     factor[unusable], amplification[unusable] = 0, np.inf
     moment = rows.swapaxes(1, 2) @ form.r[chosen]
     return factor, moment + factor.swapaxes(1, 2) @ (factor @ moment), amplification, lost
 
 
-def _relief(form: LinearForm, candidates: Ints, lost: Bools | None) -> Floats | None:
+def relief(form: LinearForm, candidates: Ints, lost: Bools | None) -> Floats | None:
     """The share of the estimable coefficients, at most, that each singleton takes with it."""
     if form.singletons is None or form.direction is not None:
         return None
@@ -145,7 +145,7 @@ class Reduced:
             np.square(change).sum(axis=(1, 2)),
             full_change,
             amplification,
-            _relief(form, candidates, lost),
+            relief(form, candidates, lost),
         )
 
     @cached_property
@@ -164,7 +164,7 @@ class Reduced:
         """The rounding error that a squared score may carry, for a form of unit scale."""
         largest_term = np.sqrt(self.lever_squared.max(axis=1) * self.residual_squared.max(axis=1))
         scale = 1 + threshold + self.full_change + largest_term
-        result: Floats = _ROUNDING * self.amplification * scale**2
+        result: Floats = ROUNDING * self.amplification * scale**2
         return result
 
     def shortfall(self, threshold: float) -> Floats:

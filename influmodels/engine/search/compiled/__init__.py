@@ -1,0 +1,1 @@
+"""`branching.branch` and its bound, compiled by Numba, which is optional."""
