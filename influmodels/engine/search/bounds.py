@@ -65,14 +65,10 @@ class PairBound:
     single: Floats
     pair: Floats  # symmetric, with a zero diagonal
     holds: Bools
-    stake: Floats  # roughly each row's ‖Wⱼ‖√hⱼ, which is what stands in the way of a bound
 
 
-def _drift(coupling: Floats, strength: Floats, alone: Floats, others: int) -> tuple[Floats, ...]:
-    """The limits ρ, a lower bound on 1 − (K's spectral radius), and a guess at each ‖Wⱼ‖.
-
-    The limits mean nothing unless that bound is positive.
-    """
+def _drift(coupling: Floats, strength: Floats, alone: Floats, others: int) -> tuple[Floats, Floats]:
+    """The limits ρ, and a lower bound on 1 − (K's spectral radius), which must be positive."""
     length = np.sqrt(dots(alone, alone))
     # Single precision halves the time. At unit scale, the two slacks cover all of its rounding.
     unit = length.max(axis=1, keepdims=True) + _TINY
@@ -95,13 +91,13 @@ def _drift(coupling: Floats, strength: Floats, alone: Floats, others: int) -> tu
     multiple = (length / np.maximum(guess - step, MARGIN * guess)).max(axis=1, keepdims=True)
     drift = multiple * step
     if alone.shape[-1] > 1:
-        return unit * pushed(length + drift), room, guess
+        return unit * pushed(length + drift), room
     # With one response, pushes of opposite sign cannot add up.
     signed = (coupling * (alone.swapaxes(1, 2) / unit[..., None])).astype(np.float32)
     for _ in range(2):
         slack = drift + _SINGLE * length
         drift = np.maximum(pushed(slack, signed), pushed(slack, -signed))
-    return unit * drift, room, guess
+    return unit * drift, room
 
 
 def pair_bound(fit: Reduced, more: int) -> PairBound:
@@ -113,7 +109,7 @@ def pair_bound(fit: Reduced, more: int) -> PairBound:
     coupling = cross(fit.q / pivot[..., None], fit.full_lever)
     coupling[:, diagonal, diagonal] = 0
     strength = np.abs(coupling)
-    drift, room, guess = _drift(coupling, strength, alone, more - 1)
+    drift, room = _drift(coupling, strength, alone, more - 1)
     holds = room * pivot.min(axis=1) > MARGIN
 
     pull = fit.pull + fit.lever_squared[..., None] * alone
@@ -132,4 +128,4 @@ def pair_bound(fit: Reduced, more: int) -> PairBound:
     half[:, diagonal, diagonal] = 0
     single = fit.gain / pivot + fit.lever_squared * length**2
     pair = np.add(half, half.swapaxes(1, 2), out=spare)
-    return PairBound(single, pair, holds, guess * np.sqrt(fit.leverage))
+    return PairBound(single, pair, holds)

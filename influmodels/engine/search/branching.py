@@ -29,9 +29,9 @@ def _reachable(values: Floats, real: Bools, shortfall: Floats, more: int) -> Boo
     return reachable
 
 
-def _priority(values: Floats, holds: Bools, stake: Floats) -> Floats:
+def _priority(values: Floats, holds: Bools, fit: Reduced) -> Floats:
     """Strongest first; or, where no bound holds, first the rows that stand in its way."""
-    return np.where(holds[:, None], values, stake)
+    return np.where(holds[:, None], values, fit.leverage)
 
 
 def thin(nodes: Nodes, candidates: Ints, fit: Reduced, more: int, threshold: float) -> Nodes:
@@ -66,7 +66,7 @@ def branch(
     worth = single + partners[..., 1:].sum(axis=2)
     values = worth + partners[..., 0]
     kept = _reachable(values, candidates != PADDING, shortfall, more)
-    priority = _priority(values, bound.holds, bound.stake)
+    priority = _priority(values, bound.holds, fit)
     order = np.argsort(np.where(kept, -priority, np.inf), axis=1)
     rank = np.argsort(order, axis=1)
 
@@ -96,7 +96,7 @@ def peel(
     values += fit.bonus(threshold)
     shortfall = np.where(holds, fit.shortfall(threshold), -np.inf)
     kept = _reachable(values, candidates != PADDING, shortfall, more)
-    priority = _priority(values, holds, fit.leverage)
+    priority = _priority(values, holds, fit)
     for at in np.flatnonzero(kept.sum(axis=1) >= more):
         order = np.flatnonzero(kept[at])
         order = order[np.argsort(-priority[at, order])]

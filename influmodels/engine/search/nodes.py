@@ -64,7 +64,16 @@ class Nodes:
 
     def split(self, parts: int) -> list["Nodes"]:
         """Shares of about equal work."""
-        return [self[first::parts] for first in range(min(parts, len(self)))]
+        return [self[first::parts].compact() for first in range(min(parts, len(self)))]
+
+    def compact(self) -> "Nodes":
+        """Without the candidates of other nodes, which would travel with these."""
+        total = int(self.count.sum())
+        if 2 * total > len(self.pool):
+            return self
+        start = np.cumsum(self.count) - self.count
+        places = np.arange(total) + np.repeat(self.start - start, self.count)
+        return replace(self, pool=self.pool[places], start=start)
 
     def candidates(self) -> Ints:
         """Nodes × the largest count, padded."""

@@ -10,6 +10,7 @@ import numpy as np
 from influmodels._limits import require_memory
 from influmodels.engine.search.enumeration import MOST_SETS, Enumeration, sets_at
 from influmodels.engine.search.heuristic import explore
+from influmodels.engine.search.kernel import worth_loading
 from influmodels.engine.search.ladder import ceiling, grow
 from influmodels.engine.search.leaders import Leaders, rounded
 from influmodels.engine.search.nodes import Nodes
@@ -28,6 +29,8 @@ _FEW_SETS = 3000
 _MANY_ROWS, _TALLEST_LADDER, _LONGEST_LIST = 3000, 8, 1000
 # Most proofs end within this time, and then need no estimate and no workers.
 _OPENING_SECONDS = 0.3
+# A longer proof repays loading the compiled kernel.
+_INTERPRETED_SECONDS = 1.5
 # The time given to proving the first ranks when proving all is out of reach.
 _LEADING_RANKS_SECONDS = 1.5
 # A listed set ends as two Python tuples in a table.
@@ -68,7 +71,7 @@ class _Search:
         self, objective: Objective, size: int, n_jobs: int | None, report: Callable[[float], None]
     ) -> None:
         self._objective, self._size, self._n_jobs, self._report = objective, size, n_jobs, report
-        self._score = objective.score
+        self._score, self._compiled = objective.score, False
         if objective.linear is not None:
             self._score = SparingScore(objective.score, objective.linear.q)
         self._enumeration = Enumeration(self._score, objective.n_units, size)
@@ -105,6 +108,9 @@ class _Search:
         else:
             proof = Proof(self._enumeration, known)
         proof.work(_OPENING_SECONDS if few else min(_OPENING_SECONDS, deadline.left))
+        if isinstance(proof.method, Tree) and not proof.done and self._size > 3:
+            slow = proof.seconds_needed(_INTERPRETED_SECONDS) > _INTERPRETED_SECONDS
+            proof.method.compiled = self._compiled = slow and worth_loading(deadline.left)
         # A proof that may run out of time needs an answer to fall back on.
         if not (proof.done or explored) and proof.seconds_needed(deadline.left) > deadline.left / 4:
             known = self._explore(top, deadline, known)
@@ -130,7 +136,9 @@ class _Search:
 
     def _branching(self, screen: RowScreen, known: Leaders, top: int, below: float) -> Proof[Nodes]:
         rows = screen.survivors(self._size, top, known.threshold, below)
-        return Proof(Tree(self._score, screen, self._size, rows), known)
+        tree = Tree(self._score, screen, self._size, rows)
+        tree.compiled = self._compiled
+        return Proof(tree, known)
 
     def _explore(self, top: int, deadline: Deadline, known: Leaders | None = None) -> Leaders:
         found = explore(self._objective, self._score, self._size, top, deadline)

@@ -22,7 +22,7 @@ _BROAD = 128  # the compiled bound is cheaper than thinning nodes up to this wid
 _WORTH_THINNING = 0.85  # the share of candidates that is left
 # Work is counted in entries of those arrays.
 _PER_BATCH = 2**16  # larger arrays lose as much to page faults as they spend on arithmetic
-_PER_STEP = 2**21
+_PER_STEP = 2**20
 _PER_SAMPLE = 2**18
 _COMPILED_PACE = 8  # so many times more work goes into a step or a sample
 # An estimate may take this long, or this share of the time that is at stake if that is more.
@@ -36,13 +36,13 @@ class Tree:
         self, score: Callable[[Ints], Floats], screen: RowScreen, size: int, rows: Ints
     ) -> None:
         self._score, self._size, self._unit, self._rows = score, size, screen.unit, rows
-        self.compiled = False
+        self.compiled = False  # whether to use the kernel
         self._form = screen.part(self._rows)
         self._per_candidate = 2 + (self._form.q.shape[1] + self._form.r.shape[1]) // 4
 
     @property
     def _kernel(self) -> Kernel | None:
-        # A worker may lack Numba, or not have loaded it yet.
+        # Not stored, since a worker may lack Numba.
         return load_kernel() if self.compiled else None
 
     def whole(self) -> list[Nodes]:
@@ -66,7 +66,9 @@ class Tree:
         rng, scratch = np.random.default_rng(0), leaders.blank()
         survey = Deadline(max(_SURVEY_SECONDS, _SURVEY_SHARE * enough if enough < np.inf else 0))
         # The shallowest nodes hold the most work, so they must not be the ones left unsampled.
-        stack, seconds = pieces[::-1], 0.0
+        levels = sorted({(piece.depth, piece.fan) for piece in pieces}, reverse=True)
+        stack = [Nodes.joined([p for p in pieces if (p.depth, p.fan) == at]) for at in levels]
+        seconds = 0.0
         while stack and seconds <= enough and survey.left:
             nodes = stack.pop()
             started = monotonic()

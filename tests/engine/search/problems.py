@@ -4,7 +4,10 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
+from influmodels.engine.deletion import Deletions
+from influmodels.engine.scores import ChangeSize
 from influmodels.engine.search.objective import LinearForm, Objective
 from influmodels.engine.search.strategy import best_sets
 
@@ -132,3 +135,16 @@ def assert_same_as_enumeration(ranking, objective, size, top):
     assert (np.diff(ranking.sets) > 0).all()
     if len(expected):
         np.testing.assert_allclose(objective.score(ranking.sets), expected, rtol=0, atol=noise)
+
+
+def panel(sizes, seed=0):
+    """Levels of these sizes, of which the first is the reference."""
+    rng = np.random.default_rng(seed)
+    level = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    frame = pd.DataFrame(rng.standard_t(4, (len(level), 3)), columns=["x", "y", "v"])
+    second = np.isin(np.arange(len(level)), np.flatnonzero(level == np.argmax(sizes))[:2])
+    return frame.assign(f=pd.Categorical(level), g=second, w=rng.lognormal(size=len(level)))
+
+
+def objective_of(model, target=None):
+    return ChangeSize(Deletions(model.fit()._fitted.estimator), target).objective()

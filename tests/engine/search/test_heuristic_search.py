@@ -38,7 +38,8 @@ def test_recovers_a_masked_cluster(n, size, linear):
 @pytest.mark.parametrize(("linear", "size"), [(False, 10), (False, 30), (True, 30)])
 def test_a_hopeless_proof_is_given_up_and_the_answer_repeats(linear, size, monkeypatch):
     monkeypatch.setattr(strategy, "_OPENING_SECONDS", 0.01)
-    monkeypatch.setattr(Proof, "_in_rounds", lambda *_: pytest.fail("the proof was started"))
+    monkeypatch.setattr(Proof, "_in_turns", lambda *_: pytest.fail("the proof was started"))
+    monkeypatch.setattr(strategy, "worth_loading", lambda seconds: False)
     problem = regression(0, 100, 8)
     ranking = search(problem.objective(linear), size, time_limit=600)
     assert not ranking.exact.any()

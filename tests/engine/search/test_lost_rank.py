@@ -4,13 +4,18 @@ from math import comb
 from unittest.mock import patch
 
 import numpy as np
-import pandas as pd
 import pytest
-from engine.search.problems import all_sets, assert_same_as_enumeration, counting, search
+from engine.search.problems import (
+    all_sets,
+    assert_same_as_enumeration,
+    counting,
+    objective_of,
+    panel,
+    search,
+)
 
 import influmodels as im
-from influmodels.engine.deletion import Deletions
-from influmodels.engine.scores import ChangeSize, among
+from influmodels.engine.scores import among
 from influmodels.engine.search import strategy, tree
 from influmodels.engine.search.leaders import Leaders
 from influmodels.engine.search.screening import RowScreen
@@ -26,19 +31,6 @@ MODELS = {
     "the factor alone": lambda d: im.gls("y ~ f", d),
     "constrained": lambda d: im.gls("y ~ x + f", d, constraints="f[T.1] = f[T.2]"),
 }
-
-
-def panel(sizes, seed=0):
-    """Levels of these sizes, of which the first is the reference."""
-    rng = np.random.default_rng(seed)
-    level = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
-    frame = pd.DataFrame(rng.standard_t(4, (len(level), 3)), columns=["x", "y", "v"])
-    second = np.isin(np.arange(len(level)), np.flatnonzero(level == np.argmax(sizes))[:2])
-    return frame.assign(f=pd.Categorical(level), g=second, w=rng.lognormal(size=len(level)))
-
-
-def objective_of(model, target=None):
-    return ChangeSize(Deletions(model.fit()._fitted.estimator), target).objective()
 
 
 @pytest.mark.parametrize("name", MODELS)

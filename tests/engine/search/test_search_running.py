@@ -1,40 +1,47 @@
 """Workers, interruption, the progress bar and refusals."""
 
 import io
+import logging
 import os
 import signal
 import subprocess
 import sys
+import threading
 from math import comb
 from pathlib import Path
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
 import psutil
 import pytest
 from engine.search.problems import regression, search
-from joblib.externals.loky import get_reusable_executor
 
-from influmodels import InflumodelsError
-from influmodels.engine.search import progress, proof, strategy
+from influmodels import InflumodelsError, InflumodelsWarning
+from influmodels.engine.search import crews, parcels, progress, proof, strategy
+from influmodels.engine.search.timing import Deadline
 
 
 @pytest.fixture
 def eager_workers(monkeypatch):
-    """Hand even short work to the workers, in many rounds."""
+    """Hand even short work to the workers, in many turns."""
     monkeypatch.setattr(strategy, "_OPENING_SECONDS", 0)
     monkeypatch.setattr(proof, "_PARALLEL_SECONDS", 0)
-    monkeypatch.setattr(proof, "_ROUND_SECONDS", 0.01)
+    monkeypatch.setattr(parcels, "_LONGEST_TURN", 0.01)
+    monkeypatch.setattr(strategy, "worth_loading", lambda seconds: False)
     monkeypatch.setattr(proof, "_FIRST_REVIEW_SECONDS", 0.05)
 
 
-def assert_workers_agree(n_jobs):
-    for objective, size, top in [
-        (regression(0, 50, kind="dummies").objective(), 6, 10),
-        (regression(1, 36, kind="duplicates").objective(), 5, 10),
-        (regression(2, 40).objective(linear=False), 3, 10),
-        (regression(3, 14, kind="dummies").objective(), 3, None),
-    ]:
+CASES = [
+    (regression(0, 50, kind="dummies").objective(), 6, 10),
+    (regression(1, 36, kind="duplicates").objective(), 5, 10),
+    (regression(2, 40).objective(linear=False), 3, 10),
+    (regression(3, 14, kind="dummies").objective(), 3, None),
+]
+
+
+def assert_workers_agree(n_jobs, cases=CASES):
+    for objective, size, top in cases:
         alone = search(objective, size, top=top)
         shared = search(objective, size, top=top, n_jobs=n_jobs)
         assert shared.exact.all()
@@ -44,10 +51,7 @@ def assert_workers_agree(n_jobs):
 
 
 def test_processes_give_the_same_answer(eager_workers):
-    try:
-        assert_workers_agree(2)
-    finally:
-        get_reusable_executor(reuse=True).shutdown()
+    assert_workers_agree(2, CASES[::2])
 
 
 def test_threads_give_the_same_answer(eager_workers):
@@ -55,7 +59,67 @@ def test_threads_give_the_same_answer(eager_workers):
         assert_workers_agree(5)
 
 
-def test_a_dask_cluster_gives_the_same_answer(eager_workers):
+class OtherBackend(joblib.parallel.ParallelBackendBase):
+    """Stands for a third party's, of which only joblib's interface is known."""
+
+    supports_retrieve_callback = False
+
+    def effective_n_jobs(self, n_jobs):
+        return 3
+
+    def submit(self, func, callback=None):
+        value = func()
+        result = SimpleNamespace(get=lambda timeout=None: value)
+        threading.Thread(target=callback, args=[result]).start()
+        return result
+
+    apply_async = submit
+
+
+def test_any_other_backend_gives_the_same_answer(eager_workers):
+    with joblib.parallel_config(backend=OtherBackend(nesting_level=0)):
+        assert_workers_agree(3, CASES[::2])
+
+
+def after_results(monkeypatch, count, act):
+    """Act once, when so many results have come back. Returns the list of all the results."""
+    finished, seen = crews.Stream.finished, []
+
+    def watched(stream, patience):
+        if len(seen) == count:
+            act()
+        seen.append(None)
+        return finished(stream, patience)
+
+    monkeypatch.setattr(crews.Stream, "finished", watched)
+    return seen
+
+
+def test_a_killed_process_costs_time_only(eager_workers, monkeypatch):
+    before = psutil.Process().children()
+
+    def kill():
+        ours = set(psutil.Process().children()) - set(before)
+        next(p for p in ours if "LokyProcess" in " ".join(p.cmdline())).kill()
+
+    seen = after_results(monkeypatch, 2, kill)
+    assert_workers_agree(2, CASES[:1])
+    assert len(seen) > 3
+
+
+def test_the_search_goes_on_alone_when_workers_keep_failing(eager_workers, monkeypatch):
+    def broken(stream, patience):
+        raise ModuleNotFoundError("influmodels")
+
+    monkeypatch.setattr(crews.Stream, "finished", broken)
+    with (
+        joblib.parallel_config(backend="threading"),
+        pytest.warns(InflumodelsWarning, match="goes on without them.*ModuleNotFoundError"),
+    ):
+        assert_workers_agree(2, CASES[:1])
+
+
+def test_a_dask_cluster_gives_the_same_answer_while_its_workers_die(eager_workers, monkeypatch):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with (
@@ -64,6 +128,7 @@ def test_a_dask_cluster_gives_the_same_answer(eager_workers):
             threads_per_worker=1,
             processes=True,
             scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
             **loopback,
         ) as cluster,
         distributed.Client(cluster) as client,
@@ -71,8 +136,31 @@ def test_a_dask_cluster_gives_the_same_answer(eager_workers):
     ):
         assert_workers_agree(None)
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert len(executed) == 2
-    assert min(executed.values()) > 0
+        assert len(executed) == 2
+        assert min(executed.values()) > 0
+
+        # One dies, and Dask runs its turns again. Then both, and the problem is lost with them.
+        for victims in (1, 2):
+            client.wait_for_workers(2)
+            ours = [psutil.Process(pid) for pid in client.run(os.getpid).values()][:victims]
+            with monkeypatch.context() as patch:
+                seen = after_results(patch, 2, lambda ours=ours: [p.kill() for p in ours])
+                assert_workers_agree(2, CASES[:1])
+            assert len(seen) > 3
+            assert not psutil.wait_procs(ours, timeout=20)[1]
+        client.wait_for_workers(2)
+
+
+def test_a_search_whose_workers_fall_silent_is_not_marked_exact(eager_workers, monkeypatch):
+    def silent(stream, patience):
+        monkeypatch.setattr(Deadline, "left", 0.0)
+        return []
+
+    monkeypatch.setattr(crews.Stream, "finished", silent)
+    with joblib.parallel_config(backend="threading"):
+        ranking = search(*CASES[0][:2], n_jobs=2, time_limit=600)
+    assert len(ranking.sets) == 10
+    assert not ranking.exact.any()
 
 
 ENDLESS = """
@@ -81,11 +169,11 @@ from influmodels.engine.search import proof
 from engine.search.problems import regression, search
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-in_rounds = proof.Proof._in_rounds
+in_turns = proof.Proof._in_turns
 def report(share):
     print("working", flush=True)
     time.sleep(float(sys.argv[1]))
-proof.Proof._in_rounds = lambda *arguments: in_rounds(*arguments[:-1], report)
+proof.Proof._in_turns = lambda *arguments: in_turns(*arguments[:-1], report)
 try:
     search(regression(0, 100).objective(linear=False), 10, n_jobs=2)
 except KeyboardInterrupt:
@@ -95,7 +183,7 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("pause", ["0", "60"], ids=["in a round", "between rounds"])
+@pytest.mark.parametrize("pause", ["0", "60"], ids=["while waiting", "between turns"])
 def test_an_interrupt_stops_the_workers(pause):
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

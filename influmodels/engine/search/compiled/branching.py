@@ -4,17 +4,16 @@ import numpy as np
 
 from influmodels._types import Bools, Floats, Ints
 from influmodels.engine.search.branching import FRACTION
-from influmodels.engine.search.compiled.bounds import (
-    GUESS,
+from influmodels.engine.search.compiled.bounds import pair_bound
+from influmodels.engine.search.compiled.lanes import compiled, entry_point, is_ready
+from influmodels.engine.search.compiled.updates import delete
+from influmodels.engine.search.compiled.workspace import (
     LEAST,
     LEVERAGE,
     SINGLE,
     SUM,
     Workspace,
-    delete,
-    pair_bound,
 )
-from influmodels.engine.search.compiled.lanes import compiled, entry_point, is_ready
 from influmodels.engine.search.nodes import FIRST_FAN, Nodes
 from influmodels.engine.search.objective import LinearForm
 from influmodels.engine.search.updates import relief
@@ -42,7 +41,9 @@ def branch_fully(
     lines = np.empty((count.sum(), 3), dtype=np.intp)
     listed = np.empty(count @ count // 2, dtype=np.int32)
     space = Workspace.of(k, m, nodes.depth, more, int(count.max()))
-    problem = form.q, form.r, direction, bonus
+    # Arrays of any other kind would be compiled for anew.
+    q, r = (np.require(part, float, ["C", "W", "A"]) for part in (form.q, form.r))
+    problem = q, r, direction, bonus
     born = _branch_all(
         *problem, chosen, pool, start, count, more, float(threshold), space, left, lines, listed
     )
@@ -140,8 +141,7 @@ def _branch_all(
             holds = shortfall > -np.inf
             for j in range(remaining):
                 by_row[SINGLE, j] += bonus[rows[j]]
-                stake = by_row[GUESS, j] * np.sqrt(max(by_row[LEVERAGE, j], 0.0))
-                values[j] = by_row[SINGLE, j] + by_row[SUM, j] if holds else stake
+                values[j] = by_row[SINGLE, j] + by_row[SUM, j] if holds else by_row[LEVERAGE, j]
             least = _least_value(values[:remaining], more, shortfall, best)
             kept = _rank(values[:remaining], least, order, ordered)
             if kept < more:
