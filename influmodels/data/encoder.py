@@ -264,7 +264,8 @@ class Encoder:
     def _response(self, code: str) -> list[tuple[str, Floats]]:
         name, value = self.formula.name(code), self.formula.evaluate(code, self._training)
         if np.ndim(value) not in (1, 2) or len(value) != len(self._labels):
-            raise InflumodelsError(f"The response {name!r} does not have one value per row.")
+            hint = " A column whose name is a number goes in backquotes." * name.isdigit()
+            raise InflumodelsError(f"The response {name!r} does not have one value per row.{hint}")
         block = pd.DataFrame(value).set_axis(self._labels)
         if self._binary and len(self.formula.responses) == block.shape[1] == 1:
             column = interpret(block.iloc[:, 0], name)

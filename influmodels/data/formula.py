@@ -24,6 +24,7 @@ from influmodels.data.columns import (
     get_column,
     has_codes,
     holds_numbers,
+    in_formula,
     numeric,
     plain,
     unknown_column,
@@ -68,7 +69,7 @@ class Formula:
         self.order_dependent: list[str] = []  # found by trial; new data give them other values
         self._outside: Columns = {}
         self._own: dict[str, Any] = {}  # the part of `scope` that is the user's, while parsing
-        with self.explained():
+        with _offering_backquotes(text, frame), self.explained():
             self.responses, self._written = self._parse(frame, reserved)
             self._take_stock()
             for code in (*self.responses, *self.factors):
@@ -299,6 +300,22 @@ class Formula:
             elif key in self.aliases.columns or key in self._outside:
                 columns[key] = plain(get_column(frame, self.aliases.columns.get(key, key)))
         return columns
+
+
+@contextmanager
+def _offering_backquotes(text: str, frame: pd.DataFrame) -> Iterator[None]:
+    """A name such as 'dose (mg)' fails in many ways, and none of them mentions it."""
+    try:
+        yield
+    except InflumodelsError as error:
+        for name in map(str, frame.columns) if "backquotes" not in str(error) else ():
+            bare = name.strip() and re.search(
+                rf"(?<![\w`'\".]){re.escape(name)}(?![\w`'\".])", text
+            )
+            if bare and in_formula(name) != name:
+                hint = f"For the column {name!r}, write it in backquotes: `{name}`."
+                raise InflumodelsError(f"{error} {hint}") from None
+        raise
 
 
 def _numeric_columns(frame: pd.DataFrame, names: list[str]) -> list[str]:

@@ -125,12 +125,25 @@ def _decode_as(data: bytes, encoding: str) -> str:
         raise InflumodelsError(f"it is not valid {encoding}: {error}.") from None
 
 
+def _telling_part(data: bytes) -> bytes:
+    """Enough of the lines that are not ASCII to judge by, and an example of every byte in them."""
+    if len(data) < 2**18:
+        return data
+    codes = np.frombuffer(data, np.uint8)
+    places = np.flatnonzero(codes > 127)
+    first = np.unique(codes[places], return_index=True)[1]
+    chosen = np.union1d(places[first], places[:: len(places) // 2000 + 1]).tolist()
+    starts = dict.fromkeys(data.rfind(b"\n", 0, place) + 1 for place in chosen)
+    return b"".join(data[start : data.find(b"\n", start) + 1 or None] for start in starts)
+
+
 def _decode_code_page(data: bytes) -> str:
     """Guess a Windows code page. No file declares its own, so a real choice is reported."""
     from charset_normalizer import from_bytes
 
     # Digits say nothing of the language and would drown the few words that do.
-    words = list(dict.fromkeys(word for word in _WORD.findall(data) if not word.isascii()))
+    found = _WORD.findall(_telling_part(data))
+    words = list(dict.fromkeys(word for word in found if not word.isascii()))
     sample = b" ".join(words[:2000])
     lenient = sample.decode(errors="ignore")
     western = sample.decode("cp1252", "replace")

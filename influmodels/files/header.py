@@ -1,5 +1,6 @@
 """Find the column names among a file's first rows, and the metadata below them."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
@@ -12,6 +13,9 @@ from influmodels.files.rows import UNIT, Profile, Row
 
 _MOST_METADATA = 8
 _MOST_DETAILS = 100
+_SETTING = re.compile(
+    r"(?i)l?lo[dq]|mdl|.*limits?|units?|t?codes?|transform\w*|factors?|multiplier"
+)
 
 
 @dataclass(frozen=True)
@@ -97,14 +101,14 @@ def _metadata(below: list[Row], table: Profile, omissions: Omissions) -> list[Ro
         rest = below[place + 1 :]
         if table.is_heading(row):
             sure = True
-        elif table.lacks_label(row) or _is_keyed(row, rest, table):
+        elif table.lacks_label(row) or _is_setting(row, table) or _is_keyed(row, rest, table):
             data = [other for other in rest[:60] if not table.lacks_label(other)]
             if len(data) < 0.6 * len(rest[:60]):
                 break
             odd = table.odd_share(row, data)
             dated = table.breaks_dates(row) and bool(row.cell(table.used[0]))
             sure = _is_keyed(row, rest, table) or (dated and odd >= 0.5)
-            if not (sure or dated or odd > 0.5):
+            if not (sure or dated or odd > 0.5 or _is_setting(row, table)):
                 break
         else:
             break
@@ -114,6 +118,11 @@ def _metadata(below: list[Row], table: Profile, omissions: Omissions) -> list[Ro
             what = "codes" if table.numbers(rows[0]) else "units or descriptions"
             tell([line for row in rows for line in row.lines], rows[0].cells, what)
     return found
+
+
+def _is_setting(row: Row, table: Profile) -> bool:
+    """Whether a word such as LOD stands where the other rows have a number or a date."""
+    return bool(_SETTING.fullmatch(row.cell(table.used[0]))) and table.counts_rows
 
 
 def _is_keyed(row: Row, rest: list[Row], table: Profile) -> bool:
@@ -147,11 +156,16 @@ def _choose(rows: list[Row], table: Profile, unit: str, skip: frozenset[int], gu
             f"belong. Set header to the {unit} that has the names, or to 0 if there are none."
         )
     for row in takewhile(table.is_heading, wide[1:]):
-        if _is_units(row, first) or _describes(row, first):
+        too_wide = first.filled > table.width == len(row.cells)
+        if not too_wide and (_is_units(row, first) or _describes(row, first)):
             break
-        if not set_apart(first, row) and first.filled >= row.filled:
+        if not too_wide and not set_apart(first, row) and first.filled >= row.filled:
             # One word where numbers belong is too little to doubt the names above it.
-            if not guess or (len(table.words(row)) < 2 and table.could_be_names(first)):
+            if (
+                not guess
+                or first is not wide[0]
+                or (len(table.words(row)) < 2 and table.could_be_names(first))
+            ):
                 break
             raise _two_headers(first, row, unit)
         first = row  # What came before was a title, or the names of groups of columns.
@@ -197,7 +211,7 @@ def _is_units(row: Row, names: Row) -> bool:
     if all(cell in MISSING or UNIT.fullmatch(cell) for cell in cells):
         return True
     unfit = row.filled < names.filled or len(set(cells)) < len(cells) or "-" in cells
-    unfit = unfit or all(cell[0].isdigit() for cell in cells)
+    unfit = unfit or cells[0].endswith(":") or all(cell[0].isdigit() for cell in cells)
     return unfit and row.filled <= names.filled and row.line == names.end + 1
 
 

@@ -47,6 +47,11 @@ class LargeTable:
         gaps = MISSING | {cell for cell in given if not is_number(cell)}
         spellings = self._spellings(names, typer, gaps)
         texts = {p for p, s in spellings.items() if s.strays or are_codes(list(s.plain.values()))}
+        # Identifiers that no integer holds, or that the float beside a gap would round.
+        for place, spelling in spellings.items():
+            has_gaps = any(cell.strip() in gaps for cell in self._examples[place].values())
+            if spelling.longest > (17 if has_gaps else 20):
+                texts.add(place)
         numbers = set(spellings) - texts
         codes = Spelling(given - {""}, typer.decimal(), typer.options.thousands).plain.values()
         missing = {
@@ -63,8 +68,9 @@ class LargeTable:
             self._blocks, self._layout, {*numbers, *trusted}, missing, **respelling, **options
         )
         typer.finished.update(names[p] for p in trusted if frame[p].dtype.kind == "f")
-        again = [place for place in numbers if frame[place].dtype.kind not in "if"]
-        again += self._merging(frame, {p: spellings[p] for p in numbers.difference(again)})
+        exact = {place: "if" if spellings[place].longest < 16 else "i" for place in numbers}
+        again = [place for place in numbers if frame[place].dtype.kind not in exact[place]]
+        again += self._merging(frame, {p: s for p, s in spellings.items() if p not in again})
         if again:
             text = parse(self._blocks, self._layout, usecols=again)
             frame[list(text)] = text
@@ -125,21 +131,21 @@ class LargeTable:
 
     def _merging(self, frame: pd.DataFrame, spellings: dict[int, Spelling]) -> list[int]:
         """The columns in which one number has two spellings, and those that share their values."""
-        names = [place for place, spelling in spellings.items() if spelling.may_be_names]
         merging = []
-        for place in (place for place in names if spellings[place].may_merge):
-            lengths = self._lengths(place, spellings[place])
+        for place, spelling in spellings.items():
+            if frame[place].dtype.kind == "O" or not (spelling.may_be_names and spelling.may_merge):
+                continue
+            lengths = self._lengths(place, spelling)
             codes, distinct = pd.factorize(frame[place].to_numpy())
             length_of = np.zeros(len(distinct) + 1, dtype=int)
             length_of[codes] = lengths
             if ((length_of[codes] != lengths) & (codes >= 0)).any():
                 merging.append(place)
-        return [
-            place
-            for place in names
-            if place in merging
-            or any(frame[place].iloc[:1000].isin(frame[other]).mean() > 1 / 3 for other in merging)
-        ]
+        for place in set(spellings).difference(merging) if merging else ():
+            first = pd.to_numeric(frame[place].iloc[:1000], errors="coerce")
+            if first.isin(frame[merging[0]]).mean() > 1 / 3:
+                merging.append(place)
+        return merging
 
     def _lengths(self, place: int, spelling: Spelling) -> np.ndarray:
         """The length of each cell's number."""
@@ -159,10 +165,8 @@ def _is_simple(spelling: Spelling, swaps: dict[str, str]) -> bool:
     table = str.maketrans(swaps)
     if spelling.objection or any(c.translate(table) != n for c, n in spelling.plain.items()):
         return False
-    long = any(
-        len(number) > 15 and number.lstrip("+-").isdigit() for number in spelling.plain.values()
-    )
-    return bool(spelling.strays) or not long
+    whole = all(number.lstrip("+-").isdigit() for number in spelling.plain.values())
+    return bool(spelling.strays) or whole or spelling.longest < 16
 
 
 def _swapped(data: memoryview, within: Bools, swaps: dict[str, str]) -> bytes:

@@ -81,6 +81,11 @@ class Profile:
                 patterns[place] = pattern
         return patterns
 
+    @property
+    def counts_rows(self) -> bool:
+        """Whether the first column holds numbers, dates or numbered labels."""
+        return self.used[0] in self.numeric or self.used[0] in self._patterns
+
     def numbers(self, row: Row) -> list[str]:
         return [cell for cell in map(row.cell, self.numeric) if is_number(cell)]
 

@@ -40,6 +40,11 @@ class Spelling:
         ][:1]
 
     @property
+    def longest(self) -> int:
+        """The most digits in a whole number."""
+        return max((len(n) for n in self.plain.values() if n.lstrip("+-").isdigit()), default=0)
+
+    @property
     def may_be_names(self) -> bool:
         return not self.strays and not any(number[0] == "-" for number in self.plain.values())
 
@@ -81,7 +86,7 @@ def merging_columns(
 
     Columns that share their cells, as the two ends of a network's lines do, are judged together.
     """
-    cells = {name: set(s.plain.values()) for name, s in spellings.items() if s.may_be_names}
+    cells = {name: set(s.plain.values()) for name, s in spellings.items()}
     numbered = {name for name, own in cells.items() if _is_numbering(own)}
     found = []
     done: set[str] = set()
@@ -97,7 +102,8 @@ def merging_columns(
                 found.append((group, pair, True))
                 done.update(group)
     for name, own in cells.items():
-        if name not in done and spellings[name].may_merge and (pair := twins(sorted(own))):
+        at_risk = name not in done and spellings[name].may_be_names and spellings[name].may_merge
+        if at_risk and (pair := twins(sorted(own))):
             found.append(([name], pair, False))
     return found
 

@@ -21,6 +21,7 @@ _CALLED = re.compile(rf"\b(?:{_WORDS})\b", re.IGNORECASE)
 # These are also states, countries and first names, so alone they prove nothing.
 _STATISTIC = re.compile(
     r"(?:s\.?[de]\.?m?\.?|std\.?|st(?:d|andard)?\.? ?(?:dev|err|abw).*|var(?:iance)?|range|iqr"
+    r"|skew.*|kurt.*"
     r"|q[13]|%? ?(?:cv|rsd) ?\(?%?\)?|min(?:imum)?|max(?:imum)?|count|n|all|\d\d ?%.*) ?[:=]?",
     re.IGNORECASE,
 )
@@ -100,7 +101,13 @@ class _Table:
         if not agreed or len(failed) > len(agreed) + len(lone):
             return [], []
         dropped = [row for run in agreed + lone for row in run]
-        return dropped, [row for run in failed for row in run if self._is_bare(row)]
+        doubted = [row for run in failed for row in run if self._is_bare(row)]
+        # A few rows below the last summary are likely to be more of the same.
+        after = range(max(dropped) + 1, len(self._lines))
+        above = data[data < max(dropped)]
+        if len(after) < min(_TAIL, len(above)):
+            doubted += [row for row in after if not self._is_usual(row, above)]
+        return dropped, doubted
 
     def _runs(self, called: list[int]) -> list[list[int]]:
         """Each such row with its neighbours, such as the n above a mean and the SD below it."""
@@ -164,11 +171,24 @@ class _Table:
                 return block, []
             if closes or chance <= _SURE**2:
                 return [], block
+        for place, row in enumerate(last):
+            if self._is_appended(row, rows[: first + place]):
+                return [], last[place:]
         tail = [row for place, row in enumerate(last) if all(named[place:])]
         meant = [
             row for row in tail if self._is_bare(row) or self._is_apart(row, rows[: -len(tail)])
         ]
         return [], tail if meant and not self._is_usual(meant[0], rows[: -len(tail)]) else []
+
+    def _is_appended(self, row: int, data: Ints) -> bool:
+        """Whether a word follows a blank row, in a column that so far only counted the rows."""
+        if not self._labels or self._lines[row] == self._lines[row - 1] + 1:
+            return False
+        *above, label = self._labels[0].iloc[[*data[-_ENDS:], row]].fillna("").tolist()
+        counted = all("9" in pattern_of(cell) for cell in above)
+        return (
+            counted and not self._is_usual(row, data) and bool(label) and self._is_apart(row, data)
+        )
 
     def _are_statistics(self, block: list[int], data: Ints) -> bool:
         """Whether rows that are called Min, SD or n are that, and not people or states."""

@@ -56,10 +56,11 @@ def test_a_stray_names_the_flag(run, expected, cell):
     assert slope(run(f"{FIT} {flag}")) == expected
 
 
-def test_a_name_with_spaces(run, expected):
-    Path("a.csv").write_text(ROWS.replace("y", "dry mass"))
-    assert "backquotes" in run("gls 'dry mass ~ x' a.csv").err
-    assert slope(run("gls '`dry mass` ~ x' a.csv")) == expected
+@pytest.mark.parametrize("name", ["dry mass", "mass (kg)", "mass-kg", "2020"])
+def test_a_name_with_spaces_or_signs(run, expected, name):
+    Path("a.csv").write_text(ROWS.replace("y", name))
+    assert "backquotes" in run(f"gls '{name} ~ x' a.csv").err
+    assert slope(run(f"gls '`{name}` ~ x' a.csv")) == expected
 
 
 @pytest.mark.parametrize("formula", ["'y ~ x'", "."])

@@ -97,7 +97,9 @@ def test_a_stray_word_stands_out_among_decimal_commas(read):
 
 def test_long_identifiers_are_never_rounded(read):
     assert read(table([2**53 + 1, 1]))["x"][0] == 2**53 + 1
-    assert read(table([2**53 + 1, ""]))["x"][0] == str(2**53 + 1)
+    for number in (2**53 + 1, 10**18 + 1):
+        assert read(table([number, ""]))["x"][0] == str(number)
+    assert read(table([2**63, 1]))["x"][0] == str(2**63)
 
 
 def test_codes_and_levels_stay_text(read):

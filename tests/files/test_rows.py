@@ -97,6 +97,8 @@ KEPT = {
         [5, 9],
     ),
     "wrong total": (CLEAN + "Total,30.5,400\n", [8]),
+    "results below": (text(NUMBERED, end="\nSlope,2.1,\nFit,0.9,\n"), [9, 10]),
+    "detection limits": (text(NUMBERED, top="LOD,1.5,20\n"), [2]),
     "word among dates": (text(DATED, top="baseline,2.5,40\n"), [2]),
     "codes among numbers": (text(NUMBERED, top="tcode,5,2000\n"), [2]),
 }
@@ -106,7 +108,7 @@ KEPT = {
 def test_doubtful_rows_are_kept_and_the_advice_works(read, case):
     content, lines = KEPT[case]
     table, (leave_out, confirm) = advised(read, content)
-    assert (len(table), leave_out) == (content.count("\n") - 1, lines)
+    assert (len(table), leave_out) == (len(re.findall(".+", content)) - 1, lines)
     assert_frame_equal(read(content, skip=confirm), table)
     assert len(read(content, skip=leave_out)) == len(table) - len(lines)
 
@@ -134,6 +136,23 @@ def test_observations_stay_in_silence(read, content):
 def test_a_name_before_the_total_is_an_observation(read):
     with pytest.warns(InflumodelsWarning, match=r"Line 8 \('Total'\)"):
         assert read(CLEAN.replace("Yew", "Max") + row("Total", "sum"))["site"][5] == "Max"
+
+
+def test_unknown_rows_below_a_summary_are_doubted(read):
+    with pytest.warns(InflumodelsWarning) as caught:
+        assert len(read(CLEAN + row("Mean", "mean") + "Gini,0.2,0.3\n")) == 7
+    assert "Set skip to [8, 9] to leave it out, or to [8]" in str(caught[1].message)
+
+
+def test_a_title_with_more_fields_than_the_table(read):
+    content = "TOA5,station,logger,123,v2\n" + text(DATED, top="TS,degC,%\n,Avg,Smp\n")
+    assert_frame_equal(advised(read, content)[0], DATED)
+
+
+def test_points_that_would_merge_across_columns(read):
+    with pytest.warns(InflumodelsWarning, match="kept apart"):
+        table = read("a,b,y\nBM,1.1,-1\n1.1,1.10,2\n1.10,1.2,4\n1.2,1.1,9\n")
+    assert table["b"].tolist() == ["1.1", "1.10", "1.2", "1.1"]
 
 
 def test_random_tables_raise_no_alarm(read):
