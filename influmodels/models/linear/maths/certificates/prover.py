@@ -24,6 +24,7 @@ _LARGE = 6e6  # the work of one pass over a design
 _MOST_FLOATS = 4e7  # in a design with dummies for the effects that are not absorbed
 _MOST_FACTORS = 3
 _HEAVY = 0.2  # a leverage
+_LONGEST_CHAIN = 40  # closing the last gap takes about a split for each unit of the set
 
 
 class Prover:
@@ -59,7 +60,7 @@ class Prover:
         leverage = nuisance.leverage.own + self.units.total(x**2 * nuisance.deletable)
         if leverage.max() > _HEAVY:
             return int(leverage.argmax())
-        if self.most - self.closed > max(3, self.most / 10):
+        if self.most > _LONGEST_CHAIN or self.most - self.closed > 3:
             return None
         scores = np.abs(self.units.total(x * self._best.e * nuisance.deletable))
         return int(scores.argmax()) if scores.any() else None
