@@ -12,7 +12,8 @@ _OUT_PER_WORKER, _IN_ALL_PER_WORKER = 2, 3
 _MOST_PARTS = 16
 # A worker returns this often, to share its best sets and what it has left.
 _SHORTEST_TURN, _LONGEST_TURN = 0.05, 0.5
-_TURNS = 20
+_FEWEST_TURNS, _TURNS = 4, 20  # for each worker
+_HANDLING_SECONDS = 0.005  # about what Dask's client and scheduler spend on a turn
 
 
 class Piece(Protocol):
@@ -59,9 +60,18 @@ def _share_out(pieces: list[P], count: int) -> list[list[P]]:
     return [parts[first::count] for first in range(min(count, len(parts)))]
 
 
-def turn_seconds(seconds_each: float) -> float:
-    """Short enough that the last turns, when some workers idle, are a small part of the whole."""
-    return min(max(seconds_each / _TURNS, _SHORTEST_TURN), _LONGEST_TURN)
+def turn_seconds(needed: float, workers: int) -> float:
+    """Short enough that the last turns, when some workers idle, are a small part of the whole.
+
+    But not so short that workers wait for the scheduler.
+    """
+    seconds = min(max(needed / workers / _TURNS, _SHORTEST_TURN), _LONGEST_TURN)
+    return max(seconds, _HANDLING_SECONDS * workers)
+
+
+def useful_workers(needed: float, workers: int) -> int:
+    """No more than can each have a few turns, since the scheduler's time grows with them."""
+    return int(min(workers, max(2, (needed / (_FEWEST_TURNS * _HANDLING_SECONDS)) ** 0.5)))
 
 
 class Backlog(Generic[P]):

@@ -7,7 +7,15 @@ from typing import Generic, cast
 from influmodels._errors import warn
 from influmodels.engine.search.crews import Crew, count_workers, hire
 from influmodels.engine.search.leaders import Leaders
-from influmodels.engine.search.parcels import Backlog, Method, P, Turn, turn_seconds, work
+from influmodels.engine.search.parcels import (
+    Backlog,
+    Method,
+    P,
+    Turn,
+    turn_seconds,
+    useful_workers,
+    work,
+)
 from influmodels.engine.search.timing import Deadline
 
 # Shorter work would not repay the start of worker processes.
@@ -49,8 +57,7 @@ class Proof(Generic[P]):
             return self.done
         workers = count_workers(n_jobs)
         needed = self.seconds_needed(workers * deadline.left)
-        if needed < _PARALLEL_SECONDS:
-            workers = 1
+        workers = 1 if needed < _PARALLEL_SECONDS else useful_workers(needed, workers)
         if needed / workers > _SHARE_TO_START * deadline.left:
             return False
         for attempt in range(_CREWS if workers > 1 else 0):
@@ -73,7 +80,7 @@ class Proof(Generic[P]):
         try:
             with hire(self.method, workers) as crew:
                 while backlog and deadline.left:
-                    seconds = min(turn_seconds(expected), deadline.left)
+                    seconds = min(turn_seconds(expected * workers, workers), deadline.left)
                     for turn in backlog.next_turns(seconds):
                         crew.start(turn)
                     if clock.elapsed > review:
