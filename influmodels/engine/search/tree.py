@@ -21,10 +21,10 @@ _WIDE = 400
 _BROAD = 128  # the compiled bound is cheaper than thinning nodes up to this width
 _WORTH_THINNING = 0.85  # the share of candidates that is left
 # Work is counted in entries of those arrays.
-_PER_BATCH = 2**16  # larger arrays lose as much to page faults as they spend on arithmetic
-_PER_STEP = 2**20
+_PER_BATCH = 2**17
+_PER_STEP = 2**21
 _PER_SAMPLE = 2**18
-_COMPILED_PACE = 8  # so many times more work goes into a step or a sample
+_COMPILED_PACE = 6  # so many times more work goes into a step or a sample
 # An estimate may take this long, or this share of the time that is at stake if that is more.
 _SURVEY_SECONDS, _SURVEY_SHARE = 1.5, 0.05
 
@@ -109,6 +109,7 @@ class Tree:
 
     def _expand(self, nodes: Nodes, leaders: Leaders) -> list[Nodes]:
         """What takes the place of these nodes; the last in the list is searched first."""
+        _keep_memory()
         more, level = self._size - nodes.depth, leaders.threshold / self._unit
 
         def each(nodes: Nodes, paired: bool) -> Iterator[tuple[Nodes, Ints, Reduced, int, float]]:
@@ -158,6 +159,14 @@ class Tree:
         leaders.undefined += sum(comb(count, more) for count in nodes.count[lost].tolist())
         if not lost.all():
             yield from self._reduce(nodes[~lost], leaders)
+
+
+def _keep_memory() -> None:
+    """Once glibc has freed a block this large, it keeps smaller ones for reuse.
+
+    Otherwise every batch's arrays go back to the system, and page faults take a third of the time.
+    """
+    np.empty(2**21)
 
 
 def _join(parts: list[Nodes]) -> list[Nodes]:

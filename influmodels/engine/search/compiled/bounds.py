@@ -11,6 +11,7 @@ from influmodels.engine.search.compiled.lanes import (
     greater,
     lesser,
     load,
+    mirror,
     spread,
     store,
 )
@@ -34,9 +35,9 @@ from influmodels.engine.search.updates import ROUNDING
 
 @compiled
 def _gram(left: Floats, right: Floats, inner: int, out: Floats, width: int) -> None:
-    """out = left'right, for two arrays with a column per candidate, with a zero diagonal."""
+    """The upper blocks of left'right, which is symmetric, with a zero diagonal."""
     for j in range(0, width, LANES):
-        for i in range(0, width, 4):
+        for i in range(0, j + LANES, 4):
             w = x = y = z = spread(0.0)
             for a in range(inner):
                 line = load(right, a, j)
@@ -48,6 +49,13 @@ def _gram(left: Floats, right: Floats, inner: int, out: Floats, width: int) -> N
             store(out, i + 3, j, z)
     for j in range(width):
         out[j, j] = 0
+
+
+@compiled
+def _complete(matrix: Floats, width: int) -> None:
+    for j in range(LANES, width, LANES):
+        for i in range(0, j, LANES):
+            mirror(matrix, i, j)
 
 
 @compiled
@@ -158,7 +166,7 @@ def _pairs(width: int, space: Workspace) -> None:
     for j in range(0, width, LANES):
         length, drift = load(by_row, LENGTH, j), load(by_row, DRIFT, j)
         own, pulled, size = load(by_row, OWN, j), load(by_row, PULL, j), length + drift
-        for i in range(width):
+        for i in range(j + LANES):
             mixed = alike = spread(0.0)
             for b in range(len(alone)):
                 mine, other = load(alone, b, j), spread(alone[b, i])
@@ -200,11 +208,13 @@ def pair_bound(
             space.seen[0, b], squared_score = projected, squared_score + projected**2
     largest_term = reduce(q, r, direction, rows, width, space)
     _gram(space.q, space.full_lever, k, space.hat, width)
+    _complete(space.hat, width)
     if not _drift(more - 1, width, space):
         return -np.inf
     lever, inner = (space.lever, 1) if direction.size else (space.full_lever, k)
     _gram(lever, lever, inner, space.pair, width)
     _pairs(width, space)
+    _complete(space.pair, width)
     for j in range(width):
         space.by_row[UP, j] = space.by_row[DOWN, j] = 1.0
     _top_sums(space.pair, more - 1, width, space.by_row, space.tops)

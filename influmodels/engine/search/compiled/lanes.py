@@ -96,6 +96,31 @@ def _absolute(_: Any, value: Any) -> Any:
     return _lanes(_lanes), code
 
 
+def _mirror(_: Any, array: Any, line: Any, column: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def place(line: Any, column: Any, step: int) -> Any:
+            at = arguments[0], builder.add(line, line.type(step)), column
+            return _address(context, builder, signature, at)
+
+        line, column = arguments[1:]
+        half, index = LANES // 2, ir.VectorType(ir.IntType(32), LANES)
+        block = [builder.load(place(line, column, i), align=8, typ=_VECTOR) for i in range(LANES)]
+        for _ in range(half.bit_length()):  # so many perfect shuffles make a transpose
+            block = [
+                builder.shuffle_vector(
+                    block[i],
+                    block[i + half],
+                    index([at + j // 2 + j % 2 * LANES for j in range(LANES)]),
+                )
+                for i in range(half)
+                for at in (0, half)
+            ]
+        for i, value in enumerate(block):
+            builder.store(value, place(column, line, i), align=8)
+
+    return types.none(array, types.intp, types.intp), code
+
+
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
     def typer(_: Any, left: Any, right: Any) -> Any:
         return _lanes(_lanes, _lanes), lambda _, builder, __, pair: emit(builder, *pair)
@@ -111,6 +136,7 @@ def _as_operator(symbol: Any, function: Any) -> None:
 
 
 load, store, spread, absolute = map(intrinsic, (_load, _store, _spread, _absolute))
+mirror = intrinsic(_mirror)  # copies a square block to its place in the transpose
 greater = _binary(lambda build, a, b: build.select(build.fcmp_ordered(">", a, b), a, b))
 lesser = _binary(lambda build, a, b: build.select(build.fcmp_ordered("<", a, b), a, b))
 _as_operator(operator.add, _binary(lambda build, a, b: build.fadd(a, b, flags=["contract"])))
