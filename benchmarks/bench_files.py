@@ -4,6 +4,7 @@ import csv
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -79,8 +80,9 @@ def main():
             if not all(word in name for word in sys.argv[1:]):
                 continue
             path.write_bytes(text().encode())
-            theirs = seconds(lambda told=told: pd.read_csv(path, **told))
-            ours = seconds(lambda: im.read_table(path))
+            # In turns, so that a busy spell slows both.
+            readers = partial(pd.read_csv, path, **told), partial(im.read_table, path)
+            theirs, ours = np.min([[seconds(read, 1) for read in readers] for _ in range(5)], 0)
             report(f"read_table, {name} ({ours:.2f} s)", ours / theirs, "× pandas", at_most=3)
 
 

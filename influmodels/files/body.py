@@ -1,6 +1,5 @@
 """The lines below a header become columns of cells."""
 
-import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -11,18 +10,19 @@ from influmodels.files.columns import ColumnTyper
 from influmodels.files.cutting import cuts, side_by_side
 from influmodels.files.header import Header
 from influmodels.files.large import LargeTable
-from influmodels.files.numerals import MISSING, mostly_numbers
+from influmodels.files.marks import Evidence
+from influmodels.files.numerals import MISSING, mostly_numbers, numeral
 from influmodels.files.omissions import Omissions
 from influmodels.files.options import Options
 from influmodels.files.parsing import parse
 from influmodels.files.rows import Row
 from influmodels.files.separator import ONE_COLUMN, line_offset
 from influmodels.files.shapes import Shapes, shapes_of
+from influmodels.files.spelling import Spelling, is_numbering
 from influmodels.files.tidying import NO_ROWS
 
 # Up to this size, every cell of a file is looked at.
 SMALL_BYTES = 200_000
-_SIGNED = re.compile(r"-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 
 
 @dataclass
@@ -71,11 +71,10 @@ class Body:
         for place, (name, cells) in enumerate(sample.items()):
             if len(self.data) <= SMALL_BYTES or name in self.options.text:
                 continue
-            # Negative fractions are neither codes nor names, and these prove a decimal point.
-            present = set(cells) - (MISSING - {"None"})
-            proofs = [cell for cell in present if cell.startswith("-0.")][:1]
-            if proofs and self.options.decimal != "," and all(map(_SIGNED.fullmatch, present)):
-                typer.evidence.add(name, proofs, self.options.thousands)
+            if _are_measurements(cells, self.layout.sep, self.options):
+                typer.evidence.add(
+                    name, [c for c in cells if c not in MISSING][:50], self.options.thousands
+                )
                 trusted.append(place)
             elif mostly_numbers(cells):
                 shaped.append(place)
@@ -115,3 +114,20 @@ class Body:
             + f". {advice}, or set sep or header if either was misjudged. If it is no data, "
             f"set skip to {skip} and any lines of totals."
         )
+
+
+def _are_measurements(sample: list[str], sep: str, options: Options) -> bool:
+    """Whether the cells are bare fractions of a known decimal mark, and neither codes nor names."""
+    cells = [cell for cell in sample if cell not in MISSING or cell == "None"]
+    evidence = Evidence()
+    evidence.add("", cells[:50], options.thousands)
+    marks = set(evidence.proofs) or ({"."} if sep == "," and evidence.doubts else set())
+    if len(marks) != 1 or (mark := marks.pop()) == sep or options.decimal not in (None, mark):
+        return False
+    if not all(map(numeral(mark, "").fullmatch, cells)):
+        return False
+    spelling = Spelling(cells, mark, "")
+    if not spelling.may_be_names:
+        return True
+    varied = len(spelling.plain) > max(100, 0.9 * len(cells))
+    return varied and not spelling.may_merge and not is_numbering(spelling.plain.values())

@@ -64,6 +64,11 @@ class LargeTable:
         }
         missing |= {place: {*given, *MISSING} for place in trusted}
         respelling = self._respelling(spellings, _swaps(typer.decimal()), texts)
+        if trusted and typer.decimal() == ",":
+            # pandas takes one mark for all columns, and respelt ones have the point.
+            trusted, respelling = (
+                ((), respelling) if "rewritten" in respelling else (trusted, {"decimal": ","})
+            )
         frame = parse(
             self._blocks, self._layout, {*numbers, *trusted}, missing, **respelling, **options
         )

@@ -87,7 +87,7 @@ def merging_columns(
     Columns that share their cells, as the two ends of a network's lines do, are judged together.
     """
     cells = {name: set(s.plain.values()) for name, s in spellings.items()}
-    numbered = {name for name, own in cells.items() if _is_numbering(own)}
+    numbered = {name for name, own in cells.items() if is_numbering(own)}
     found = []
     done: set[str] = set()
     for name, own in cells.items():
@@ -108,7 +108,7 @@ def merging_columns(
     return found
 
 
-def _is_numbering(cells: set[str]) -> bool:
+def is_numbering(cells: Iterable[str]) -> bool:
     """Whether the digits after the point count from 1, as in 2.9, 2.10 and 2.11."""
     return all(re.fullmatch(r"[0-9]+(\.[1-9][0-9]{0,3})?", cell) for cell in cells)
 

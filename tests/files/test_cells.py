@@ -156,3 +156,14 @@ def test_a_late_surprise_among_plain_measurements(read, cell, value):
 
 def test_nothing_but_plain_measurements(read):
     assert read("a,b\n-0.5,1e3\n2,-0.25\n").to_dict("list") == {"a": [-0.5, 2], "b": [1000, -0.25]}
+
+
+@pytest.mark.parametrize("other", ["2", "2,5", "1.000,5"])
+def test_measurements_with_decimal_commas(read, other):
+    found = read(f"a;b\n-0,5;{other}\n1,25;3\n")
+    assert found["a"].tolist() == [-0.5, 1.25]
+    assert found["b"][0] == float(other.replace(".", "").replace(",", "."))
+
+
+def test_a_late_thousands_mark_among_decimal_commas(read):
+    assert read("a;b\n" + "-0,5;1\n" * LATE + "1.234;2\n")["a"][LATE] == 1234
