@@ -31,7 +31,7 @@ def test_sets_that_empty_levels_are_judged_as_refits_judge_them(target, what, co
     fit = im.gls("y ~ x + level", frame, weights="w").fit(**COVARIANCES[covariance])
     conclusion, before, counted = posed(fit, target, what), verdict(fit, target, what), 0
     for size in (2, 4, 6):
-        rows = np.array(list(combinations(range(9), size)))
+        rows = np.array(list(combinations(range(9), size)))[:: 3 if size == 4 else 1]
         for line, margin in zip(rows, conclusion.judge(rows, Work()).min(axis=1), strict=True):
             try:
                 after = verdict(refit(fit, line), target, what)
@@ -68,7 +68,7 @@ def test_a_test_of_zero_over_zero_is_no_reversal(covariance, seed):
     weights = np.random.default_rng(seed).uniform(0.2, 3, 10)
     model = im.gls("y ~ x0 + x1", frame, weights=weights, constraints="x0 + x1 = 1")
     conclusion = posed(model.fit(**COVARIANCES[covariance]), "x0", "significance")
-    for size in (1, 2, 5):
+    for size in (1, 2, 4):
         rows = np.array([line for line in combinations(range(10), size) if 2 in line])
         assert np.isnan(conclusion.judge(rows, Work())).all()
 

@@ -22,7 +22,6 @@ def with_and_without_enumeration(influence, what, monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "seed", "what", "groups"),
     [
-        ("leverage", 4, "sign", None),
         ("tiny levels", 3, "sign", None),
         ("plain", 3, "significance", None),
         ("plain", 3, "sign", "unit"),

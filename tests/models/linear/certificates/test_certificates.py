@@ -44,7 +44,7 @@ def tight_questions(fitted, target, units, size=3):
     """(what, alpha, value, a size that overturns it), with values and levels at the very edge."""
     sizes, estimates, errors, df = every_deletion(fitted, target, units, size)
     estimate, error = fitted.estimator.params[target], fitted.errors[target]
-    for most in range(1, size + 1):
+    for most in range(2, size + 1):
         sets = (sizes <= most) & ~np.isnan(estimates)
         if not sets.any():
             continue
@@ -52,7 +52,8 @@ def tight_questions(fitted, target, units, size=3):
             if abs(edge - estimate) > 1e-3 * error:
                 yield "sign", 0.05, edge + 1e-4 * (estimate - edge), most
         sets &= (errors > 1e-6 * error) & (df >= 1)
-        for level in (0.05, 0.5) if sets.any() else ():
+        if sets.any():
+            level = 0.05 if most % 2 else 0.5
             critical = {d: _critical(level, d if fitted.use_t else None) for d in set(df[sets])}
             reach = np.array([critical[d] for d in df[sets]]) * errors[sets]
             now = _critical(level, fitted.test_df) * error

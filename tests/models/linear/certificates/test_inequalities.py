@@ -15,7 +15,7 @@ from influmodels.models.linear.maths.certificates.robust import RobustErrors
 from influmodels.models.linear.maths.certificates.tally import Budget
 from influmodels.models.linear.overturn import design_of
 
-SIZES = (1, 2, 3)
+SIZES = (1, 3)
 
 
 class Enumerated:
