@@ -14,7 +14,7 @@ from scipy import linalg
 
 from influmodels._errors import InflumodelsError, counted, listing
 from influmodels._limits import batches, require_memory
-from influmodels._types import Floats
+from influmodels._types import Floats, Ints
 from influmodels.algebra.compensated import product, two_product, two_sum
 from influmodels.algebra.noise import RowNoise
 
@@ -213,3 +213,9 @@ def _qr(columns: Floats) -> tuple[Floats, Floats]:
     """Householder QR that takes over the array."""
     q, r = linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
     return q, r
+
+
+def rows_of(matrix: Floats, keep: Ints) -> Floats:
+    """matrix[keep] in the matrix's own order, which for a tall one is several times faster."""
+    by_columns = matrix.flags.f_contiguous and keep.dtype != bool
+    return np.asarray(matrix.T.take(keep, axis=1).T if by_columns else matrix[keep])

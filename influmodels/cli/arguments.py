@@ -10,6 +10,23 @@ from influmodels.cli import console, help_text
 from influmodels.cli.spelling import did_you_mean
 
 _LINEAR = ("gls", "mvols")
+_CLUSTERED = ("cluster", "cluster-crv3", "cluster-jk")
+_SANDWICHES = ("HC0", "HC1", "HC2", "HC3", "HAC", *_CLUSTERED)
+_COV_TYPES = {
+    **dict.fromkeys(("gls", "mvols", "feols"), _SANDWICHES),
+    "glm": ("HC0", "cluster"),
+    "tls": ("jackknife",),
+}
+_OTHER_NAMES = {
+    "ols": "gls",
+    "wls": "gls",
+    "lm": "gls",
+    "reghdfe": "feols",
+    "iv": "feols",
+    "logit": "glm",
+    "probit": "glm",
+    "poisson": "glm",
+}
 _ROBUST = ("--robust", "--vce", "--vcov", "--hc")
 # An option that only tunes others is refused without them, rather than ignored.
 _TUNES = {
@@ -18,7 +35,10 @@ _TUNES = {
     "time_limit": ("subsets",),
     "jobs": ("subsets",),
     "what": ("overturn",),
-    "alpha": ("overturn", "outlier_test", "suspects", "snoop"),
+    "value": ("overturn",),
+    "effort": ("overturn",),
+    "progress": ("overturn", "subsets"),
+    "alpha": ("overturn", "fragility", "outlier_test", "suspects", "snoop"),
     "prior": ("by", "random"),
     "iterate": ("by", "random"),
 }
@@ -76,7 +96,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     if not argv:
         parser.error(f"A command is needed. {choose[:-1]}")
     if not argv[0].startswith("-") and argv[0] not in commands:
-        known = {"ols": "gls", "wls": "gls", "lm": "gls"}.get(argv[0].lower(), argv[0])
+        known = _OTHER_NAMES.get(argv[0].lower(), argv[0])
         raise UsageError(f"There is no model {argv[0]!r}. {did_you_mean(known, commands, choose)}")
     found, extra = parser.parse_known_args(argv)
     if extra:
@@ -99,7 +119,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Options]]:
         title="commands", dest="command", metavar="MODEL", prog="influmodels", required=True
     )
     commands = {}
-    for name, text in {**help_text.MODELS, "demo": "a tour of five published examples"}.items():
+    for name, text in {**help_text.MODELS, "demo": "a tour of six published examples"}.items():
         sub = subparsers.add_parser(
             name,
             help=text,
@@ -140,13 +160,22 @@ def _add_model(add: _Options, model: str) -> None:
     if model in (*_LINEAR, "tls"):
         text = "1 if the variances are known in full (default: estimate their factor)"
         add.value("--scale", "NUMBER", text, type=float)
-        robust = ("jackknife",) if model == "tls" else ("HC0", "HC1", "HC2", "HC3", "cluster")
+    if model == "glm":
+        families = ("binomial", "poisson", "gamma", "gaussian")
+        add.value("--family", "NAME", "%(choices)s (the default)", choices=families, type=str.lower)
+        add.value("--link", "NAME", "such as probit or log (default: the family's own)")
+        add.value("--offset", "COLUMN", "added to the linear predictor")
+        add.value("--exposure", "COLUMN", "its logarithm is added")
+    if robust := _COV_TYPES.get(model, ()):
         text = "the standard errors: %(choices)s"
         add.value("--cov-type", "TYPE", text, choices=("nonrobust", *robust), type=_cov_type)
     else:
         add.switch("--no-standardize", "analyse the covariances, not the correlations")
-    if model in _LINEAR:
+    if "cluster" in robust:
         add.values("--cluster", "COLUMN", "cluster the standard errors")
+    if "HAC" in robust:
+        add.value("--maxlags", "N", "the lags of HAC errors, with the rows in order", type=int)
+    if model in _LINEAR:
         add.values("--constraints", "TEXT", "such as 'x1 = x2, x3 = 0'")
     if model == "pca":
         add.value("--ncomp", "N", "the components to keep (default: all)", type=_count)
@@ -167,13 +196,19 @@ def _add_influence(add: _Options, model: str) -> None:
     add.value("--target", "NAME", "rank the sets by their change to this parameter")
     add.value("--time-limit", "SECONDS", "for proving the ranking (default 60)", type=float)
     add.value("--jobs", "N", "workers for that search; -1 uses all cores", type=int)
+    add.switch("--progress", "show a progress bar, even outside a terminal")
     if model == "pfa":
         return
     aim = "the components that Anderson's test keeps" if model == "pca" else "TARGET's sign"
     text = f"find the fewest rows whose deletion changes {aim}"
     add.value("--overturn", "TARGET", text, nargs="?", const="")
-    conclusions = ("n_retained",) if model == "pca" else ("sign", "significance")
+    conclusions = ("n_retained",) if model == "pca" else ("sign", "significance", "opposite")
     add.value("--what", "NAME", "what to overturn: %(choices)s", choices=conclusions)
+    add.value("--effort", "FACTOR", "multiply that search's budget (default 1)", type=float)
+    if model != "pca":
+        add.value("--value", "NUMBER", "overturn against this value in place of zero", type=float)
+        text = "tabulate how few rows overturn these coefficients, or by default all"
+        add.value("--fragility", "TARGET", text, nargs="*", action="extend")
     text = "the level of the tests (default 0.05" + ("; --snoop 0.001" if model in _LINEAR else "")
     add.value("--alpha", "LEVEL", f"{text})", type=float)
 
@@ -193,7 +228,7 @@ def _add_tests(add: _Options) -> None:
 
 def _add_files(add: _Options) -> None:
     add.heading("output")
-    add.value("--report", "OUT.html", "also write the fit and its influence as one HTML page")
+    add.value("--report", "OUT.html", "also write the fit and every answer as one HTML page")
     add.switch("--json", "print one JSON object instead of text")
     add.heading("reading FILE (each is detected unless given)")
     add.value("--encoding", "NAME", "such as cp1250")
@@ -225,6 +260,8 @@ def _unexpected(extra: Sequence[str], command: str, commands: dict[str, _Options
 
 
 def _robust_remedy(flags: Sequence[str]) -> str | None:
+    if "--family" in flags:
+        return "--cov-type HC0"
     if "--cov-type" in flags:
         return "--cov-type HC1" if "--cluster" in flags else "--cov-type jackknife"
     return "--method robust" if "--method" in flags else None
@@ -239,9 +276,11 @@ def _refuse_idle_options(args: argparse.Namespace, flags: Sequence[str]) -> None
         raise UsageError("--kernel needs --method robust or lin.")
     if args.sd is not None and args.sigma is not None:
         raise UsageError("Give --sd or --sigma, not both.")
-    if args.cov_type == "cluster" and not args.cluster:
-        raise UsageError("--cov-type cluster needs --cluster COLUMN.")
-    if args.cluster and args.cov_type not in (None, "cluster"):
+    if args.cov_type in _CLUSTERED and not args.cluster:
+        raise UsageError(f"--cov-type {args.cov_type} needs --cluster COLUMN.")
+    if (args.cov_type == "HAC") != (args.maxlags is not None):
+        raise UsageError("--cov-type HAC and --maxlags N go together.")
+    if args.cluster and args.cov_type not in (None, *_CLUSTERED):
         raise UsageError(f"Give --cluster or --cov-type {args.cov_type}, not both.")
     for name in ("sd", "prior"):
         pairs = getattr(args, name)
@@ -273,7 +312,7 @@ def _lines(text: str) -> list[int]:
 
 
 def _cov_type(text: str) -> str:
-    return text.upper() if text.startswith("hc") else text
+    return text.upper() if text.lower().startswith(("hc", "hac")) else text.lower()
 
 
 def _pair(text: str) -> tuple[str, str]:

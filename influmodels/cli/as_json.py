@@ -21,6 +21,7 @@ def as_json(found: Findings) -> str:
         "groups": args.groups,
         **_fit(results),
         "influence": None if found.influence is None else _records(found.influence.summary_frame()),
+        "suspects": None if found.suspects is None else found.suspects.to_dict("records"),
     }
     if args.command == "pfa":
         document |= _fields(results, "converged", "heywood")
@@ -32,6 +33,8 @@ def as_json(found: Findings) -> str:
 
 def _requested(found: Findings) -> dict[str, Any]:
     parts: dict[str, Any] = {}
+    if found.fragility is not None:
+        parts["fragility"] = _records(found.fragility, "target")
     if found.subsets is not None:
         parts["subsets"] = found.subsets.to_dict("records")
     if found.overturn is not None:
@@ -80,10 +83,10 @@ def _flat(values: Any) -> dict[str, float]:
     }
 
 
-def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+def _records(frame: pd.DataFrame, key: str = "row") -> list[dict[str, Any]]:
     """A list rather than a mapping, since labels may be numbers and may repeat."""
     lines = zip(frame.index.tolist(), frame.to_dict("records"), strict=True)
-    return [{"row": label, **line} for label, line in lines]
+    return [{key: label, **line} for label, line in lines]
 
 
 def _plain(value: Any) -> Any:
@@ -94,6 +97,8 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if value is pd.NA:
+        return None
     if isinstance(value, np.generic):
         return _plain(value.item())
     return value if isinstance(value, str | int | None) else str(value)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from influmodels.cli import layout
-from influmodels.cli.analysis import Findings
+from influmodels.cli.analysis import Findings, subsets_title, worst_first
 
 _FEWEST_LINES, _MOST_LINES = 10, 30
 
@@ -18,7 +18,9 @@ def _parts(found: Findings) -> Iterator[object]:
     yield layout.paragraph(found.row_naming)
     yield found.results.summary()
     if found.influence is not None:
-        yield found.influence.summary()
+        yield found.influence.summary(found.args.fragility or None)
+    if found.fragility is not None:
+        yield found.fragility.summary()
     if found.subsets is not None:
         yield _subsets(found, found.subsets)
     for result in (found.overturn, found.global_test):
@@ -42,21 +44,23 @@ def _parts(found: Findings) -> Iterator[object]:
 def _subsets(found: Findings, frame: pd.DataFrame) -> str:
     args = found.args
     noun = "rows" if args.groups is None else "groups"
-    title = f"Most influential sets of {args.subsets} {noun if args.subsets > 1 else noun[:-1]}"
     notes = [f"masking above 1 means that the {noun} hide each other."]
     if args.target is not None:
-        title += f", for {args.target}"
         notes.append("estimate is without the set; change is the full fit's minus that.")
     if not frame["exact"].all():
         notes.append("Where exact is no, the rank is not proven; a longer --time-limit may help.")
     return "\n".join(
-        [layout.heading(title), layout.sets(frame, noun), layout.paragraph(" ".join(notes))]
+        [
+            layout.heading(subsets_title(args)),
+            layout.sets(frame, noun),
+            layout.paragraph(" ".join(notes)),
+        ]
     )
 
 
 def _outlier_test(frame: pd.DataFrame, alpha: float) -> str:
     rejected = int((frame["bonf(p)"] < alpha).sum())
-    worst = frame.sort_values("student_resid", key=abs, ascending=False, kind="stable")
+    worst = worst_first(frame)
     shown = worst.head(min(max(rejected, _FEWEST_LINES), _MOST_LINES))
     verdict = (
         f"Bonferroni's test at the {100 * alpha:g}% level rejects {rejected:,} of "

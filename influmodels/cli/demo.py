@@ -1,4 +1,4 @@
-"""A tour of the five papers' methods on published data. Every result is computed here."""
+"""A tour of the methods on published data. Every result is computed here."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -18,17 +18,18 @@ def tour(output: str | None) -> Iterator[str]:
     """The tour, one stop at a time. With `output`, each stop writes its report there."""
     folder = None if output is None else _folder(output)
     yield paragraph(
-        "Which observations does a fitted model rest on? Five examples follow. A distance is how "
+        "Which observations does a fitted model rest on? Six examples follow. A distance is how "
         "far the fit moves when rows are deleted. Masking above 1 means that they move it more "
         "together than their single effects add up to."
     )
     for number, (name, title, stop) in enumerate(_STOPS, 1):
         results, passages = stop()
         if folder is not None:
-            passages.append(f"Wrote {results.report(folder / f'{name}.html')}")
+            page = results.report(folder / f"{name}.html", groups=_GROUPS.get(name))
+            passages.append(f"Wrote {page}")
         yield "\n\n".join([f"\n{heading(f'{number}. {title}')}", *passages])
     closing = 'For your own data: influmodels gls "y ~ x" data.csv --report out.html'
-    yield f"\n{closing}" + ("" if folder else "\nFor these five as HTML pages: add --output DIR")
+    yield f"\n{closing}" + ("" if folder else "\nFor these six as HTML pages: add --output DIR")
 
 
 def _folder(output: str) -> Path:
@@ -38,6 +39,23 @@ def _folder(output: str) -> Path:
     except OSError as error:
         raise im.InflumodelsError(f"Cannot make the folder {output!r}: {error.strerror}.") from None
     return folder
+
+
+def _panel() -> _Stop:
+    model = im.feols("invest ~ value + capital | firm + year", im.datasets.load("grunfeld"))
+    results = model.fit(cov_type="cluster", cov_kwds={"groups": "firm"})
+    influence = results.influence(groups="firm")
+    firms = results.params - influence.changes()
+    return results, [
+        paragraph(
+            f"The investment of {len(firms)} firms over {results.nobs // len(firms)} years, "
+            "with an effect for each firm and year. Those are estimated again without each firm:"
+        ),
+        table(pd.concat([results.params.to_frame("(all)").T, firms]), 3),
+        paragraph(" ".join(influence.summary().findings[:2])),
+        paragraph("How firm is the effect of capital, with errors clustered by firm?"),
+        _findings(influence.overturn("capital", "significance")),
+    ]
 
 
 def _total_least_squares() -> _Stop:
@@ -148,7 +166,9 @@ def _sizes(values: pd.Series) -> str:
     return listed(f"{label} ({size:.2f})" for label, size in values.items())
 
 
+_GROUPS = {"feols": "firm"}
 _STOPS: list[tuple[str, str, Callable[[], _Stop]]] = [
+    ("feols", "A panel with fixed effects (Grunfeld)", _panel),
     ("tls", "Total least squares (Li and De Moor)", _total_least_squares),
     ("mvols", "Multivariate regression (Altunkaynak and Ekni)", _multivariate_regression),
     ("pca", "Principal components (Lin)", _principal_components),

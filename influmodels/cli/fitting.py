@@ -25,6 +25,10 @@ def fit(args: Namespace, table: Table) -> Any:
         scale=args.scale,
         exact=args.exact,
         corr=None if args.corr is None else table.column_or_number(args.corr, "--corr"),
+        family=args.family,
+        link=args.link,
+        offset=None if args.offset is None else table.column(args.offset, "--offset"),
+        exposure=None if args.exposure is None else table.column(args.exposure, "--exposure"),
         ncomp=args.ncomp,
         n_factor=args.n_factor,
         standardize=False if args.no_standardize else None,
@@ -33,7 +37,9 @@ def fit(args: Namespace, table: Table) -> Any:
     method = given(cov_type=args.cov_type, method=args.method, kernel=args.kernel)
     if args.cluster:
         ways = [table.column(name, "--cluster") for name in args.cluster]
-        method.update(cov_type="cluster", cov_kwds={"groups": pd.concat(ways, axis=1)})
+        method = {"cov_type": "cluster", **method, "cov_kwds": {"groups": pd.concat(ways, axis=1)}}
+    if args.maxlags is not None:
+        method["cov_kwds"] = {"maxlags": args.maxlags}
     data = table.for_formula(args.formula)
     build = partial(getattr(im, args.command), args.formula, data, **model)
     return _without_variables(build).fit(**method)

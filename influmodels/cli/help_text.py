@@ -3,6 +3,8 @@
 FILE = "a text file, a workbook, or a Stata, SPSS, SAS, R or Parquet file; - for standard input"
 MODELS = {
     "gls": "linear regression: ordinary, weighted or under constraints",
+    "feols": "linear regression with fixed effects, instruments or both",
+    "glm": "logit, probit, Poisson and other generalised linear models",
     "mvols": "linear regression of several responses",
     "tls": "total least squares: errors in the predictors too",
     "pca": "principal components, classical or robust",
@@ -11,6 +13,8 @@ MODELS = {
 
 FORMULAS = {
     "gls": "such as 'y ~ x1 + C(g)', or 'y ~ .' for all other columns",
+    "feols": "such as 'y ~ x | firm + year' or 'y ~ x | price ~ z'",
+    "glm": "such as 'died ~ dose' or 'cbind(died, lived) ~ dose'",
     "mvols": "such as 'y1 + y2 ~ x1 + x2'",
     "tls": "such as 'y ~ x1 + x2'",
     "pca": "such as 'x1 + x2 + x3', or '.' for all numeric columns",
@@ -23,6 +27,11 @@ EXAMPLES = {
         'gls "dh ~ incidence(start, end) - 1" levelling_ghilani.csv \\\n'
         '      --sd sd --scale 1 --constraints "A = 437.596" --global-test --snoop',
     ],
+    "feols": [
+        'feols "invest ~ value + capital | firm + year" grunfeld.csv \\\n'
+        "      --cluster firm --groups firm --fragility capital",
+    ],
+    "glm": ['glm "I(murder > 5) ~ poverty" state_crime.csv --family binomial --link probit'],
     "mvols": [
         'mvols "Y1 + Y2 ~ ." tires.csv --label respondent --subsets 2',
         'mvols "Y1 + Y2 ~ X1" tires.csv --suspects 3 7 --json',

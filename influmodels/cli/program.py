@@ -57,8 +57,10 @@ def _run(args: Namespace) -> None:
         return
     found = analyse(args)
     console.say(as_json(found) if args.json else as_text(found))
+    if found.no_table:
+        console.complain("warning", found.no_table)
     if found.no_influence:
-        if args.subsets is not None or args.overturn is not None:
+        if any(asked is not None for asked in (args.subsets, args.overturn, args.fragility)):
             raise im.InflumodelsError(found.no_influence)
         console.complain("warning", console.with_flags(found.no_influence))
 

@@ -11,6 +11,7 @@ import pandas as pd
 from influmodels._checks import choice
 from influmodels._errors import InflumodelsError, counted, listing, warn
 from influmodels._types import Bools, Floats, Ints
+from influmodels.algebra.basis import rows_of
 from influmodels.data import arrays
 from influmodels.data.cells import Aliasing, Levels, find_aliasing
 from influmodels.data.columns import as_frame, numeric
@@ -52,7 +53,7 @@ class Sample:
     def take(self, keep: Ints) -> "Sample":
         return replace(
             self,
-            x=self.x[keep],
+            x=rows_of(self.x, keep),
             y=self.y[keep],
             weights=None if self.weights is None else self.weights[keep],
             offset=None if self.offset is None else self.offset[keep],

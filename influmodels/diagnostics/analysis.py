@@ -12,10 +12,10 @@ from influmodels._errors import InflumodelsError, counted, listing, warn
 from influmodels._types import Bools, Floats, Ints
 from influmodels.algebra.units import Units
 from influmodels.data.rowwise import checked_positions, group_codes, locate
-from influmodels.diagnostics.cut_off import CutOff, cut_off_for
 from influmodels.diagnostics.fitted import Fitted
+from influmodels.diagnostics.suspects import Suspects
 from influmodels.engine.deletion import ALL, Deletions, Outcomes
-from influmodels.engine.scores import ChangeSize, among
+from influmodels.engine.scores import ChangeSize
 from influmodels.engine.search.objective import Ranking
 from influmodels.engine.search.strategy import best_sets
 
@@ -34,6 +34,7 @@ class Analysis:
             if len(self.labels) < 2:
                 raise InflumodelsError(f"groups holds only one group, {listing(self.labels)}.")
         self.deletions = Deletions(self.estimator, self.units)
+        self._suspects: dict[float, Suspects] = {}
 
     @cached_property
     def singles(self) -> Outcomes:
@@ -47,22 +48,37 @@ class Analysis:
         """Each unit's deletion, with the change of every parameter."""
         return self.deletions.table(ALL)
 
-    @cached_property
-    def cut_off(self) -> CutOff:
-        return cut_off_for(self.fitted, self.deletions, self.noun)
+    def suspects(self, alpha: float) -> Suspects:
+        if alpha not in self._suspects:
+            self._suspects[alpha] = Suspects(self.fitted, self.deletions, alpha)
+        return self._suspects[alpha]
+
+    @property
+    def has_table(self) -> bool:
+        """Whether every unit's deletion is within reach."""
+        try:
+            self.estimator.check_deletions(self.units.count)
+        except InflumodelsError:
+            return False
+        return True
+
+    @property
+    def has_quick_pairs(self) -> bool:
+        count, estimator = self.units.count, self.estimator
+        if self.largest_set() < 2:
+            return False
+        if self.units.codes is None and estimator.linear_form(None) is not None:
+            return count <= 100_000
+        rows = max(1, 2 * estimator.n // count)
+        per_pair = estimator.floats_per_set(rows) + estimator.iterative * 10 * estimator.n
+        return count * (count - 1) / 2 * (per_pair + 200) <= 2e7
 
     @cached_property
     def leading_pairs(self) -> pd.DataFrame:
-        return self.pairs_among(np.arange(self.units.count))
-
-    def pairs_among(self, units: Ints) -> pd.DataFrame:
-        """The top pairs of these (ascending) units, from a search short enough for a summary."""
+        """From a search short enough for a summary."""
         measure = ChangeSize(self.deletions, None)
-        objective = measure.objective()
-        if len(units) < self.units.count:
-            objective = among(objective, units)
-        found = best_sets(objective, 2, top=10, time_limit=5.0, n_jobs=1, progress=None)
-        return self.ranked(measure, replace(found, sets=units[found.sets]))[0]
+        found = best_sets(measure.objective(), 2, top=10, time_limit=1.5, n_jobs=1, progress=False)
+        return self.ranked(measure, found)[0]
 
     def single_changes(self, target: int, warn: bool = True) -> Floats:
         """One parameter's change on deleting each unit."""

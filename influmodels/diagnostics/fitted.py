@@ -1,7 +1,7 @@
 """What a model tells the diagnostics about one of its fits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -17,6 +17,8 @@ from influmodels.data.sample import Sample
 from influmodels.diagnostics.question import Question
 from influmodels.engine.deletion import Outcomes
 from influmodels.engine.protocol import Estimator, Status
+from influmodels.engine.suspects.misfit import Misfit, about_centre
+from influmodels.engine.suspects.remote import Columns
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,22 @@ class OwnPlot:
 
     caption: str
     draw: Callable[[pd.DataFrame, Any], Any]  # (the summary frame, axes or None) → figure
+
+
+@dataclass(frozen=True)
+class PartialRegression:
+    """One predictor free of the others, and the residuals about its slope."""
+
+    x: Floats
+    resid: Floats
+    response: str
+
+    @classmethod
+    def along(cls, q: Floats, line: Floats, resid: Floats, response: str) -> Self | None:
+        """`line` gives the coefficient from a move in the orthonormal basis q."""
+        if not np.isfinite(line).all() or not line.any():
+            return None
+        return cls(q @ line / (line @ line), resid, response)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +59,6 @@ class Fitted(ABC):
     distance_meaning: ClassVar[str] = (
         "distance is Cook's: the squared change of all estimates against their covariance."
     )
-    conventional_cut_off: ClassVar[float | None] = None  # without one it is simulated
     closed_form: ClassVar[bool] = False  # deleting every row in turn costs no more than the fit
     relative_rounding: ClassVar[float] = 0.0  # smaller changes of a parameter are noise
     failure_causes: ClassVar[dict[Status, str]] = {
@@ -68,8 +85,11 @@ class Fitted(ABC):
 
     def on_rows(self, keep: Ints, estimator: Any) -> Self:
         """The fit whose `estimator` is this model refitted on the rows `keep`."""
-        sample, problem = self.sample.take(keep), self.problem.take(keep)
-        return replace(self, sample=sample, problem=problem, estimator=estimator)
+        problem = self.problem_on(keep, estimator)
+        return replace(self, sample=self.sample.take(keep), problem=problem, estimator=estimator)
+
+    def problem_on(self, keep: Ints, estimator: Any) -> Any:
+        return self.problem.take(keep)
 
     def shape(self, flat: Floats) -> Any:
         """Flat values, laid out as `params` is."""
@@ -104,6 +124,64 @@ class Fitted(ABC):
     def change_sizes(self, change: Floats) -> tuple[Floats, str]:
         """The changes on a common scale, and the name of its unit if it has one."""
         return np.abs(change), ""
+
+    def tests(self) -> tuple[Floats, Floats] | None:
+        """The standard errors and the p-values, if the model has any."""
+        return None
+
+    def margin_of_error(self, target: int) -> float:
+        """Half the width of a 95% interval."""
+        return np.nan
+
+    def is_free(self, target: int) -> bool:
+        return True
+
+    def misfit(self) -> Misfit:
+        """How `suspects` tests the rows. By default their features should be normal."""
+        q, resid = about_centre(self.estimator.features())
+        return Misfit(q, resid, len(q) - 1)
+
+    def column_roles(self) -> Columns | None:
+        return None
+
+    def suspect_notes(self, misfit: Misfit) -> list[str]:
+        """What is approximate or ambiguous in this model's `suspects`."""
+        return []
+
+    def with_normal_errors(self, rng: np.random.Generator) -> Self | None:
+        """A fit with the same design, estimates and nonrobust errors, if there can be one."""
+        return None
+
+    def partial_regression(self, target: int) -> PartialRegression | None:
+        return None
+
+    def distance_limit(self, units: Units) -> float | None:
+        """What the largest distance stays under in 95% of clean samples, if in closed form."""
+        return None
+
+    def minor_names(self) -> set[str]:
+        """The parameters that a report folds away."""
+        return set()
+
+    def usual_targets(self) -> Ints:
+        return np.arange(len(self.names))
+
+    def main_targets(self) -> Ints:
+        """Those of the usual ones that a verdict speaks of."""
+        return self.usual_targets()
+
+    def chosen_targets(self, targets: Any) -> Ints:
+        """The positions of the user's `targets`, or by default of those that usually matter."""
+        if targets is None:
+            return self.usual_targets()
+        several = isinstance(targets, Iterable) and not isinstance(targets, str)
+        paired = isinstance(targets, tuple) and ".".join(map(str, targets)) in self.names
+        labels = targets if several and not paired else [targets]
+        if not (found := list(dict.fromkeys(map(self.target, labels)))):
+            raise InflumodelsError(
+                f"targets names no parameter. Choose from {listing(self.names)}."
+            )
+        return np.array(found)
 
     def fitted_response(self) -> pd.Series:
         raise InflumodelsError("Only a regression has fitted values. Name a column.")

@@ -8,11 +8,13 @@ from influmodels._checks import KnownKeywords, integer, probability
 from influmodels._errors import InflumodelsError, counted, listing, warn
 from influmodels.diagnostics import perturbation, sets
 from influmodels.diagnostics.analysis import Analysis
+from influmodels.diagnostics.fragility import fragility
 from influmodels.diagnostics.overturn import Overturn, as_overturn, find_overturn
 from influmodels.diagnostics.results import Curvature, Deletion, LocalInfluence
-from influmodels.diagnostics.summary import summarise
+from influmodels.diagnostics.summary import summarise, suspects_frame
 from influmodels.engine.limit import simulated_limit
 from influmodels.engine.protocol import Scheme, Status
+from influmodels.engine.search.progress import progress_bar
 from influmodels.reporting.summary import Summary
 
 if TYPE_CHECKING:
@@ -231,9 +233,54 @@ class Influence(KnownKeywords):
             warn(f"{lost} of {draws} simulated data sets had no fit, so the limit may be too low.")
         return limit
 
-    def summary(self) -> Summary:
-        """What stands out, in words and tables: single rows, and pairs that hide each other."""
-        return summarise(self._analysis)[0]
+    def suspects(self, alpha: float = 0.05) -> pd.DataFrame:
+        """What stands out, alone or together, worst first. The search is seeded.
+
+        Parameters
+        ----------
+        alpha : float
+            Clean normal data give any line at all in about this share of samples.
+
+        Returns
+        -------
+        DataFrame
+            A line for each row or set: ``rows``, ``positions``, ``distance``, ``effect`` (the
+            distance against the fit without them) and ``reason`` ("outlier", "masked",
+            "leverage" or "influential"). Its ``summary()`` says what was not searched.
+        """
+        return suspects_frame(self._analysis, probability("alpha", alpha))
+
+    def fragility(self, targets: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """For each coefficient: how few rows overturn it, and how few provably cannot.
+
+        Parameters
+        ----------
+        targets : str or list of str, optional
+            By default all but the constant and the dummies of factors with over ten levels.
+        alpha : float
+            The level of the tests.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``pvalue``; ``worst`` (the row that moves it most) and
+            ``estimate_without``; ``sign`` and ``significance`` (the sizes that `overturn` finds);
+            ``sign_bound`` and ``significance_bound``; and ``typical``, the size that flips the
+            sign of an equally strong effect under normal errors. It has a ``summary()``.
+        """
+        chosen = self._analysis.fitted.chosen_targets(targets)
+        with progress_bar(None, "Fragility") as report:
+            return fragility(self._analysis, chosen, probability("alpha", alpha), 1.0, report).table
+
+    def summary(self, targets: Any = None) -> Summary:
+        """The verdict of `suspects`, and its consequences, in words and tables.
+
+        Parameters
+        ----------
+        targets : str or list of str, optional
+            The parameters that matter. By default those of `fragility`.
+        """
+        return summarise(self._analysis, targets)
 
     def plot(
         self,
@@ -250,6 +297,7 @@ class Influence(KnownKeywords):
         Parameters
         ----------
         kind : str
+            Of one target: "added_variable", and "changes" (its interval without each row).
             By row: "distance", "local" (h*) and "influence_function". Also "leverage" (linear
             models), "masking" and "interaction" (heat maps of pairs), "curvature", "overturn",
             "scree" and "outlier_map" (PCA).

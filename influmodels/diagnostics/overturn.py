@@ -154,7 +154,7 @@ def find_overturn(
     caveat = _indispensable(analysis, question) if fitted.closed_form else ""
     with progress_bar(progress, "Overturn") as report:
         found = fewest_units(question.conclusion(), units, effort, report)
-    if not fitted.closed_form and found.refit is None:
+    if not fitted.closed_form and found.refit is None and analysis.has_table:
         caveat = _indispensable(analysis, question)
     if caveat:
         warn(caveat)

@@ -14,9 +14,9 @@ from influmodels._checks import choice
 from influmodels._errors import InflumodelsError, suggestion
 from influmodels._types import Floats, Ints
 from influmodels.data.columns import plain
-from influmodels.diagnostics import perturbation, sets
+from influmodels.diagnostics import estimate_plots, perturbation, sets
 from influmodels.diagnostics.analysis import Analysis
-from influmodels.diagnostics.overturn import find_overturn
+from influmodels.diagnostics.overturn import Finding, find_overturn
 from influmodels.engine.interaction import SampleInteraction
 from influmodels.engine.protocol import Scheme
 from influmodels.engine.scores import ChangeSize
@@ -55,9 +55,7 @@ def draw(analysis: Analysis, kind: str, request: PlotRequest) -> Figure:
 
 
 def _distance(analysis: Analysis, request: PlotRequest) -> Figure:
-    # A simulated limit is drawn if a summary has paid for it, and never computed for a plot.
-    known = analysis.fitted.conventional_cut_off is not None or "cut_off" in vars(analysis)
-    limit, name = (analysis.cut_off.value, analysis.cut_off.name) if known else (None, "")
+    limit, name = analysis.fitted.distance_limit(analysis.units), "95% limit for clean data"
     distance = analysis.row_table()[0]["distance"]
     if limit is not None and limit > 20 * distance.max():
         limit = None  # it would flatten the points
@@ -119,8 +117,27 @@ def _curvature(analysis: Analysis, request: PlotRequest) -> Figure:
 
 
 def _overturn(analysis: Analysis, request: PlotRequest) -> Figure:
-    path, label, threshold = find_overturn(analysis, request.target, request.what, 0.05).path()
-    return plots.overturn_path(path, ylabel=label, threshold=threshold, ax=request.ax)
+    return draw_path(find_overturn(analysis, request.target, request.what, 0.05), request.ax)
+
+
+def draw_path(finding: Finding, ax: Axes | None) -> Figure:
+    path, label, threshold = finding.path()
+    return plots.overturn_path(path, ylabel=label, threshold=threshold, ax=ax)
+
+
+def _added_variable(analysis: Analysis, request: PlotRequest) -> Figure:
+    return estimate_plots.added_variable(analysis, _one_target(analysis, request), request.ax)
+
+
+def _changes(analysis: Analysis, request: PlotRequest) -> Figure:
+    return estimate_plots.changes(analysis, _one_target(analysis, request), request.ax)
+
+
+def _one_target(analysis: Analysis, request: PlotRequest) -> int:
+    usual = analysis.fitted.usual_targets()
+    if request.target is None and len(usual) == 1:
+        return int(usual[0])
+    return analysis.fitted.target(request.target)
 
 
 def _pair_matrix(
@@ -161,6 +178,8 @@ def _against(analysis: Analysis, against: Any) -> pd.Series | None:
 
 _KINDS: dict[str, tuple[Callable[[Analysis, PlotRequest], Figure], tuple[str, ...]]] = {
     "distance": (_distance, ("against",)),
+    "added_variable": (_added_variable, ("target",)),
+    "changes": (_changes, ("target",)),
     "local": (_local, ("target", "against")),
     "influence_function": (_influence_function, ("target", "against", "what")),
     "masking": (_masking, ("target",)),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,13 @@ class Grid:
     @property
     def columns(self) -> list[Column]:
         return [*self.stubs, *self.values]
+
+    def take(self, rows: Sequence[int]) -> "Grid":
+        stubs, values = (
+            [replace(column, cells=[column.cells[row] for row in rows]) for column in part]
+            for part in (self.stubs, self.values)
+        )
+        return Grid(self.title, stubs, values)
 
     def blocks(self, width: int, gap: int) -> list[list[Column]]:
         """The columns in groups that fit the width, each with the row labels again."""

@@ -1,5 +1,6 @@
 """A summary as an HTML fragment. All text passes through `_tag`, which escapes it."""
 
+from collections.abc import Callable
 from html import escape
 
 from influmodels.reporting._cells import Column, Grid, Sheet
@@ -9,7 +10,8 @@ _LEFT = ' style="text-align:left"'
 _RIGHT = ' class="number" style="text-align:right"'
 
 
-def render(sheet: Sheet) -> str:
+def render(sheet: Sheet, draw: Callable[[Grid], list[str]] | None = None) -> str:
+    """`draw` takes the place of the plain `table`."""
     # The last two classes stop a notebook from reading dollar signs as mathematics.
     lines = ['<div class="influmodels-summary tex2jax_ignore mathjax_ignore">']
     lines.append(_tag("h3", sheet.title))
@@ -24,8 +26,17 @@ def render(sheet: Sheet) -> str:
         lines.append("</div>")
     lines += _list(sheet.findings, "findings")
     for grid in sheet.grids:
-        lines += _table(grid)
+        lines += (draw or table)(grid)
     return "\n".join([*lines, *_list(sheet.notes, "notes"), "</div>"])
+
+
+def folded(label: str, lines: list[str]) -> list[str]:
+    """Shown on a click, which needs no script."""
+    return ["<details>", _tag("summary", label), *lines, "</details>"]
+
+
+def verbatim(text: str) -> str:
+    return _tag("pre", text)
 
 
 def _tag(name: str, text: str, attributes: str = "") -> str:
@@ -45,7 +56,7 @@ def _side(column: Column) -> str:
     return _RIGHT if column.numeric else _LEFT
 
 
-def _table(grid: Grid) -> list[str]:
+def table(grid: Grid) -> list[str]:
     heads = [[_tag("th", t, f' scope="col"{_side(c)}') for t in c.head] for c in grid.columns]
     cells = [[_tag("th", t, f' scope="row"{_LEFT}') for t in c.cells] for c in grid.stubs]
     cells += [[_tag("td", t, _side(c)) for t in c.cells] for c in grid.values]

@@ -50,7 +50,7 @@ _ACCENTS = _pairs(
 
 
 def render(sheet: Sheet) -> str:
-    parts = [_centred([rf"\textbf{{{escape(sheet.title)}}}"])]
+    parts = [_centred([rf"\textbf{{{escape(sheet.title)}}}"])] if sheet.title else []
     if sheet.facts:
         parts.append(_centred(_facts(sheet)))
     parts += [rf"\noindent {escape(finding)}" for finding in sheet.findings]

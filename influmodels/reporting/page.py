@@ -6,19 +6,22 @@ import os
 import secrets
 import shutil
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from influmodels._errors import GLOBAL_SETTINGS, InflumodelsError
-from influmodels.reporting.labels import sentence_text
-from influmodels.reporting.summary import Summary
+from influmodels.reporting import _html, _latex
+from influmodels.reporting._cells import Grid, Sheet
+from influmodels.reporting.labels import label_text, sentence_text
+from influmodels.reporting.summary import Summary, sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_UNFOLDED_LINES = 25
 # Small, so that the type is still legible when a phone scales the chart down.
 _CHART_INCHES = (5.2, 3.9)
 # Text stays text, so the browser supplies any script that Matplotlib's font lacks.
@@ -33,6 +36,14 @@ class Chart:
     draw: Callable[["Axes"], object]
 
 
+@dataclass(frozen=True)
+class Verbatim:
+    """Text to show as it is laid out."""
+
+    title: str
+    text: str
+
+
 def write_page(
     path: str | os.PathLike[str],
     *,
@@ -41,14 +52,21 @@ def write_page(
     findings: Sequence[str],
     summaries: Sequence[Summary],
     charts: Sequence[Chart],
+    appendix: Sequence[Summary | Verbatim] = (),
+    folded: Collection[str] = (),
+    report: Callable[[float], None] = lambda share: None,
 ) -> Path:
-    """Write the findings, the summaries and the charts as one page, and return its path.
+    """Write the findings, the summaries, the charts and the appendix as one page.
 
+    Tables fold away their lines whose labels are in `folded`. `report` is told of the progress.
     The page needs no network and has no scripts. If writing fails, an existing file is kept.
     """
     import jinja2
 
-    target = _checked(path)
+    target, minor, images = checked_path(path), set(map(label_text, folded)), []
+    for chart in charts:
+        images.append((sentence_text(chart.caption), _image(chart)))
+        report(len(images) / len(charts))
     source = resources.files("influmodels.reporting").joinpath("page.html.jinja")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
@@ -57,8 +75,9 @@ def write_page(
         title=sentence_text(title),
         subtitle=sentence_text(subtitle),
         findings=[sentence_text(finding) for finding in findings],
-        summaries=summaries,
-        charts=[(sentence_text(chart.caption), _image(chart)) for chart in charts],
+        summaries=[_section(summary, minor) for summary in summaries],
+        charts=images,
+        appendix=[_section(part, minor) for part in appendix],
     )
     try:
         _replace(target.resolve(), html)  # resolved, so that a link is written through
@@ -67,11 +86,30 @@ def write_page(
     return target
 
 
+def _section(part: Summary | Verbatim, minor: set[str]) -> str:
+    def draw(grid: Grid) -> list[str]:
+        count = len(grid.columns[0].cells) if grid.columns else 0
+        hidden = [row for row in range(count) if grid.stubs and grid.stubs[0].cells[row] in minor]
+        label = "dummies"
+        if not hidden and count > 2 * _UNFOLDED_LINES:
+            hidden, label = list(range(_UNFOLDED_LINES, count)), "more lines"
+        lines = _html.table(grid.take(sorted(set(range(count)) - set(hidden))))
+        if hidden:
+            rest = _html.table(replace(grid.take(hidden), title=""))
+            lines += _html.folded(f"{len(hidden):,} {label}", rest)
+        source = _latex.render(Sheet("", [], [], [grid], []))
+        return lines + _html.folded("LaTeX", [_html.verbatim(source)])
+
+    if isinstance(part, Verbatim):
+        return _html.render(sheet_of(Summary(part.title))) + _html.verbatim(part.text)
+    return _html.render(sheet_of(part), draw)
+
+
 def _unwritable(path: Path, cause: str) -> InflumodelsError:
     return InflumodelsError(f"Cannot write the report to {str(path)!r}: {cause}.")
 
 
-def _checked(path: str | os.PathLike[str]) -> Path:
+def checked_path(path: str | os.PathLike[str]) -> Path:
     """The path, refused now rather than after the charts are drawn."""
     if not isinstance(path, str | os.PathLike):
         raise InflumodelsError(f"The report's path must be a file name, not {type(path).__name__}.")

@@ -67,18 +67,18 @@ class Summary:
 
     def as_text(self) -> str:
         """The summary as plain text. A wide table continues in further blocks."""
-        return _text.render(self._sheet())
+        return _text.render(sheet_of(self))
 
     def as_html(self) -> str:
         """The summary as an HTML fragment, with all text escaped."""
-        return _html.render(self._sheet())
+        return _html.render(sheet_of(self))
 
     def as_latex(self) -> str:
         """The summary as a LaTeX fragment, which needs only the ``booktabs`` package.
 
         A character that pdflatex cannot set is written as its code point, such as U+4E2D.
         """
-        return _latex.render(self._sheet())
+        return _latex.render(sheet_of(self))
 
     def as_csv(self) -> str:
         """The summary as CSV, with numbers at full precision and an empty line between parts.
@@ -100,14 +100,15 @@ class Summary:
     def _repr_html_(self) -> str:
         return self.as_html()
 
-    def _sheet(self) -> Sheet:
-        return Sheet(
-            title=label_text(self.title),
-            facts=[(label_text(name), cell_text(value)) for name, value in self.facts],
-            findings=[sentence_text(finding) for finding in self.findings],
-            grids=[grid_of(t.frame, t.title, t.formats, t.index) for t in self.tables],
-            notes=[sentence_text(note) for note in self.notes],
-        )
+
+def sheet_of(summary: Summary) -> Sheet:
+    return Sheet(
+        title=label_text(summary.title),
+        facts=[(label_text(name), cell_text(value)) for name, value in summary.facts],
+        findings=[sentence_text(finding) for finding in summary.findings],
+        grids=[grid_of(t.frame, t.title, t.formats, t.index) for t in summary.tables],
+        notes=[sentence_text(note) for note in summary.notes],
+    )
 
 
 class Summarised(KnownKeywords, ABC):

@@ -101,8 +101,15 @@ class Results(KnownKeywords, ABC):
 
     get_influence = influence
 
-    def report(self, path: str | os.PathLike[str], *, groups: Any = None) -> Path:
-        """Write the findings, the fit, the tables and the plots as one self-contained HTML page.
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        groups: Any = None,
+        targets: Any = None,
+        extra: Any = (),
+    ) -> Path:
+        """Write the verdict, the fragility table, plots and the fit as one self-contained page.
 
         Parameters
         ----------
@@ -110,10 +117,15 @@ class Results(KnownKeywords, ABC):
             The file to write. One that exists is replaced only once the new page is complete.
         groups : str or array_like, optional
             As for `influence`.
+        targets : str or list of str, optional
+            The coefficients that matter. By default the fragility table has the first five.
+        extra : list, optional
+            Further results for the page: any objects that have a ``summary()``.
         """
         from influmodels.diagnostics.report import write_report
 
-        return write_report(self._fitted, self.summary(), self._further_summaries, path, groups)
+        fit = self._fitted, self.summary(), self._further_summaries
+        return write_report(*fit, path, groups, targets, extra)
 
     def __repr__(self) -> str:
         return f"<Results of {repr(self.model)[1:-1]}: see summary() and influence()>"

@@ -10,18 +10,21 @@ import numpy as np
 import pandas as pd
 
 from influmodels._checks import probability
-from influmodels._errors import InflumodelsError, listing, show, warn
+from influmodels._errors import InflumodelsError, listing, marked, show, warn
 from influmodels._types import Floats, Ints
 from influmodels.algebra.basis import EPS, column_norms, constant_column
 from influmodels.algebra.covariance import JACKKNIFED, Covariance, CovarianceType
+from influmodels.algebra.hypotheses import critical_value
 from influmodels.data import constraints
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.diagnostics.question import Question
 from influmodels.engine.overturn.coefficient import Claim, CoefficientConclusion
 from influmodels.engine.overturn.conclusion import Certificate, Request
 from influmodels.engine.overturn.screen import Screen
+from influmodels.engine.suspects.remote import Columns
 from influmodels.reporting.summary import Table
 from influmodels.results.coefficient_question import CoefficientQuestion
+from influmodels.results.column_roles import column_roles, many_levels
 from influmodels.results.hypothesis_tests import ContrastTest
 
 
@@ -159,6 +162,39 @@ class FittedRegression(Fitted):
         kind = "" if self.kind.name == "nonrobust" else f"{self.kind.name} "
         sizes = np.abs(change) / np.where(self.errors > 0, self.errors, np.inf)
         return sizes, f"{kind}standard errors"
+
+    def tests(self) -> tuple[Floats, Floats]:
+        try:
+            return self.errors, np.atleast_1d(self.own_tests().pvalue)
+        except InflumodelsError:  # a jackknife that lacks one of its fits
+            return np.full(len(self.names), np.nan), np.full(len(self.names), np.nan)
+
+    def margin_of_error(self, target: int) -> float:
+        error = self.error(target)
+        return error if np.isnan(error) else error * critical_value(0.05, self.test_df)
+
+    def is_free(self, target: int) -> bool:
+        return bool(self.free_moves()[target].any())
+
+    def column_roles(self) -> Columns:
+        return column_roles(self.sample)
+
+    def minor_names(self) -> set[str]:
+        many = np.tile(many_levels(self.sample), len(self.sample.y_names))
+        return {*marked(self.names, many), *marked(self.sample.x_names, many)}
+
+    def usual_targets(self) -> Ints:
+        """All but the constant and the dummies of large factors, unless that leaves none."""
+        minor = many_levels(self.sample)
+        wanted = ~minor & (np.arange(len(minor)) != constant_column(self.sample.x))
+        wanted = wanted if wanted.any() else minor if minor.any() else ~minor
+        return np.flatnonzero(np.tile(wanted, len(self.sample.y_names)))
+
+    def main_targets(self) -> Ints:
+        """Without the dummies of years or regions, if that leaves any."""
+        usual = self.usual_targets()
+        main = usual[~np.tile(many_levels(self.sample, 3), len(self.sample.y_names))[usual]]
+        return main if len(main) else usual
 
     def fitted_response(self) -> pd.Series:
         name = f"fitted {self.sample.y_names[0]}"

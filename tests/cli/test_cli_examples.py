@@ -9,7 +9,7 @@ import influmodels as im
 from influmodels.cli import demo
 from influmodels.results.base import Results
 
-MODELS = ["gls", "mvols", "tls", "pca", "pfa"]
+MODELS = ["gls", "feols", "glm", "mvols", "tls", "pca", "pfa"]
 MANUAL = (Path(__file__).parents[2] / "docs" / "cli.md").read_text(encoding="utf-8")
 
 
@@ -41,7 +41,9 @@ def test_version(run):
 
 
 def test_demo_finds_what_the_papers_do(run, folder, monkeypatch):
-    def report(results, path):  # drawing five real pages would take most of this suite's time
+    def report(
+        results, path, groups
+    ):  # drawing six real pages would take most of this suite's time
         path.write_text(type(results.model).__name__.lower())
         return path
 
@@ -51,7 +53,7 @@ def test_demo_finds_what_the_papers_do(run, folder, monkeypatch):
     text = " ".join(out.split())
     for finding in (
         "rows 26 (0.62), 7 (0.40), 11 (0.34)",
-        "Rows 9 and 7 stand out",
+        "Rows 9 and 7 exceed Cook's conventional cut-off",
         "Rows 3 and 5 are a masked pair",
         "Anderson's test keeps 6",
         "'Alaska'",
@@ -60,7 +62,7 @@ def test_demo_finds_what_the_papers_do(run, folder, monkeypatch):
     ):
         assert finding in text
     written = {page.name: page.read_text() for page in (folder / "new/reports").iterdir()}
-    assert written == {f"{model}.html": model for model in MODELS}
+    assert written == {f"{model}.html": model for model in MODELS if model != "glm"}
 
 
 def test_demo_writes_nothing_unless_asked(run, folder, monkeypatch):

@@ -6,6 +6,7 @@ import io
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import statsmodels.formula.api as smf
 from cases import CASES, DATA, N, make_data
 from numpy.testing import assert_allclose
 
@@ -87,12 +88,45 @@ def test_groups_are_plotted_against_their_mean():
     assert has_point(influence.plot(against="a"), mean[30], distance[30])
 
 
-def test_summary_says_which_limit_it_used():
-    small = im.pca("v1 + v2 + v3", DATA).fit().influence()
-    assert dict(small.summary().facts)["Simulated limit"] == f"{small.limit(draws=199):.4g}"
-    assert "199 normal data sets" in " ".join(small.summary().notes)
-    large = im.tls("y ~ a", make_data(501)).fit().influence().summary()
-    assert "too large to simulate" in " ".join(large.notes)
+@pytest.mark.parametrize("options", [{}, {"scale": 0.4}])
+@pytest.mark.parametrize(("model", "formula"), [(im.gls, "y ~ a + b"), (im.mvols, "y + z ~ a")])
+def test_the_plotted_limit_equals_the_simulated_one(model, formula, options):
+    if options and model is im.mvols:
+        options = {"response_cov": np.eye(2)}
+    influence = model(formula, make_data(30), **options).fit().influence()
+    limit = influence._analysis.fitted.distance_limit(influence._analysis.units)
+    assert limit == pytest.approx(influence.limit(0.95, 599), rel=0.15)
+    assert np.isclose(points(influence.plot())[:, 1], limit).any()
+
+
+@pytest.mark.parametrize("name", ["ols", "mvols", "tls", "feols", "feols-iv", "glm-probit"])
+def test_plots_of_one_estimate(name):
+    case = BY_NAME[name]
+    influence, fitted = case.results.influence(groups="firm"), case.results._fitted
+    target = fitted.target(case.target)
+    axes = influence.plot("changes", target=case.target).axes[0]
+    place = [label.get_text() for label in axes.get_yticklabels()].index("30")
+    refit = influence.delete(30).results
+    segments = np.vstack(
+        [part.get_segments() for part in axes.collections[::2] if part.get_paths()]
+    )
+    interval = segments[segments[:, 0, 1] == place][0, :, 0]
+    assert_allclose(interval, refit.conf_int().iloc[target])
+
+    line = influence.plot("added_variable", target=case.target).axes[0].lines[0].get_xydata()
+    assert np.polyfit(*line.T, 1)[0] == pytest.approx(fitted.estimator.params[target])
+    partial = fitted.partial_regression(target)
+    if name != "tls":  # whose line is not that of least squares
+        assert partial.x @ partial.resid == pytest.approx(0, abs=1e-8)
+
+
+def test_the_added_variable_plot_shows_partial_residuals():
+    x, y = (im.gls(f"{name} ~ b", DATA).fit().resid for name in "ay")
+    for model in (im.gls, im.tls):
+        figure = model("y ~ a + b", DATA).fit().influence().plot("added_variable", target="a")
+        assert has_point(figure, x.iloc[3], y.iloc[3])
+    with pytest.raises(im.InflumodelsError, match="added-variable plot is for"):
+        BY_NAME["pca"].results.influence().plot("added_variable", target="eigenvalue[PC1]")
 
 
 def test_csv_keeps_every_digit_and_defuses_names():
@@ -110,6 +144,8 @@ def test_csv_keeps_every_digit_and_defuses_names():
 
 REPORTS = {
     "gls": lambda d: im.gls("y ~ .", d, scale=1).fit(),
+    "feols": lambda d: im.feols("y ~ . | g", d.assign(g=np.arange(N) % 3)).fit(),
+    "glm": lambda d: im.glm("I(y > 3) ~ . - z", d, family="binomial").fit(),
     "mvols": lambda d: im.mvols("y + z ~ .", d).fit(),
     "tls": lambda d: im.tls("y ~ . - z", d).fit(),
     "robust pca": lambda d: im.pca(".", d, ncomp=2).fit(method="robust"),
@@ -126,7 +162,7 @@ def test_report(model, tmp_path):
     page = results.report(tmp_path / "page.html").read_text(encoding="utf-8")
     assert "<b>=" not in page
     assert "&lt;b&gt;=$x_1$ &amp; 5%" in page
-    assert page.index("Without row") < page.index("<table")
+    assert page.index("Without it") < page.index("<table")
     assert page.count("<figure") >= 4
     assert not plt.get_fignums()
 
@@ -134,3 +170,28 @@ def test_report(model, tmp_path):
 def test_report_of_a_fit_without_influence_says_why(tmp_path):
     results = im.gls("y ~ a", DATA.assign(y=2 * DATA.a)).fit()
     assert "no error covariance" in results.report(tmp_path / "page.html").read_text("utf-8")
+
+
+def test_report_order_folds_and_extras(tmp_path):
+    data = make_data(60).assign(g=np.arange(60) % 12, wave=np.arange(60) // 12)
+    data.loc["r7", "y"] = 999
+    results = im.gls("y ~ a + C(g) + C(wave)", data).fit()
+    extra = [results.influence().overturn("a"), smf.ols("y ~ b", data).fit(), data[["b"]].head(2)]
+    page = results.report(tmp_path / "page.html", extra=extra).read_text(encoding="utf-8")
+    parts = [
+        "Row r7 is a gross",
+        "Fragility",
+        "With and without",
+        "<figure",
+        "The fit<",
+        "Overturning",
+    ]
+    places = [page.index(part) for part in [*parts, "OLS Regression Results", ">Table<"]]
+    assert places == sorted(places)
+    assert "C(wave)" not in page[places[0] : page.index("</li>", page.index("Without it"))]
+    assert ">a</th>" in page[places[1] : places[2]]
+    assert page.count("<summary>11 dummies</summary>") == 2
+    with pytest.raises(im.InflumodelsError, match="extra takes"):
+        results.report(tmp_path / "page.html", extra=[3])
+    with pytest.raises(im.InflumodelsError, match="Did you mean 'a'"):
+        results.report(tmp_path / "page.html", targets=["A"])

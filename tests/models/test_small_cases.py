@@ -50,8 +50,8 @@ def test_a_masked_pair_is_found_behind_a_dominant_row():
     x = np.vstack([rng.normal(size=(40, 2)), [[60, 0], [0, 25], [0, 25]]])
     data = pd.DataFrame(x, columns=["u", "v"]).assign(y=[*rng.normal(size=40), 200, 30, 30])
     findings = " ".join(im.gls("y ~ u + v", data).fit().influence().summary().findings)
-    assert "Row 40 stands out" in findings
-    assert "Rows 41 and 42 are a masked pair" in findings
+    assert findings.startswith("Row 40 is a gross outlier")
+    assert "Rows 41 and 42 are outliers that hide each other" in findings
 
 
 @pytest.mark.parametrize("model", LINEAR)
@@ -106,7 +106,7 @@ def test_known_scale_gives_normal_tests():
 
 
 def test_datasets():
-    assert len(im.datasets.names()) == 8
+    assert len(im.datasets.names()) == 10
     for name in im.datasets.names():
         assert im.datasets.load(name).notna().all(axis=None)
         assert "Source: " in im.datasets.describe(name)

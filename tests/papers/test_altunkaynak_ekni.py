@@ -45,5 +45,5 @@ def test_restriction_that_deletes_a_pair(influence):
 
 def test_summary_names_the_rows_and_the_masked_pair(influence):
     findings = " ".join(influence.summary().findings)
-    assert "Rows 9 and 7 stand out" in findings
+    assert "Rows 9 and 7 exceed Cook's conventional cut-off" in findings
     assert "Rows 3 and 5 are a masked pair" in findings

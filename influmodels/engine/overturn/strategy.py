@@ -61,6 +61,13 @@ def fewest_units(
     return OverturningSet(ordered, refit, state.least, state.settled)
 
 
+def size_by_descent(conclusion: Conclusion, units: Units, effort: float) -> int | None:
+    """The size of the first descent's set, with no proof. It suits data without clusters."""
+    state = SearchState(conclusion, units, effort)
+    first_descent(state, promising_routes(state))
+    return len(state.found[-1]) if state.found else None
+
+
 def first_descent(state: SearchState, routes: list[int]) -> None:
     """It must be able to finish, however dear a step is."""
     work, stage = state.work, _stage(state)

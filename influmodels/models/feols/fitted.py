@@ -15,17 +15,19 @@ from influmodels.algebra.covariance import Covariance
 from influmodels.algebra.units import Units
 from influmodels.data.columns import as_frame
 from influmodels.data.rowwise import per_row
-from influmodels.diagnostics.fitted import OwnPlot
+from influmodels.diagnostics.fitted import OwnPlot, PartialRegression
 from influmodels.engine.deletion import Outcomes
 from influmodels.engine.overturn.coefficient import Claim
 from influmodels.engine.overturn.conclusion import Certificate, Request
 from influmodels.engine.overturn.screen import Screen
+from influmodels.engine.suspects.misfit import Misfit
 from influmodels.models.feols import overturn
 from influmodels.models.feols.arguments import Factor
 from influmodels.models.feols.maths.covariance import absorbed_covariance
 from influmodels.models.feols.maths.estimator import AbsorbedEstimator
 from influmodels.models.feols.maths.fit import AbsorbedFit
 from influmodels.models.feols.maths.instruments import first_stages
+from influmodels.models.feols.maths.misfit import absorbed_misfit, with_normal_errors
 from influmodels.models.feols.maths.rows import row_table
 from influmodels.models.feols.maths.screen import AbsorbedScreen
 from influmodels.results.classic_influence import classic_columns, leverage_plot
@@ -165,6 +167,25 @@ class FittedAbsorbed(FittedRegression):
 
     def certify(self, screen: Screen, claim: Claim, request: Request) -> Certificate:
         return overturn.certify(self.fit, self.kind, claim, self.use_t, request)
+
+    def misfit(self) -> Misfit:
+        return absorbed_misfit(self.estimator)
+
+    def suspect_notes(self, misfit: Misfit) -> list[str]:
+        notes = []
+        if self.fit.design.instrumented:
+            notes.append("Under instruments the tests of outliers are approximate.")
+        if (effects := self.estimator.effects) is not None and (effects.counts == 2).any():
+            notes.append("In a level of two rows either could be at fault, and only one is named.")
+        return notes
+
+    def with_normal_errors(self, rng: np.random.Generator) -> Self:
+        estimator = with_normal_errors(self.estimator, rng)
+        return replace(self, problem=estimator.fit.problem, estimator=estimator)
+
+    def partial_regression(self, target: int) -> PartialRegression | None:
+        line, name = self.estimator.to_estimable[target], self.sample.y_names[0]
+        return PartialRegression.along(self.fit.design.q, line, self.fit.wresid, name)
 
     def own_plots(self, units: Units) -> dict[str, OwnPlot]:
         return {"leverage": leverage_plot()} if units.codes is None else {}

@@ -16,13 +16,15 @@ from influmodels.algebra.estimable import is_estimable
 from influmodels.algebra.units import Units
 from influmodels.data.columns import as_frame, numeric
 from influmodels.data.rowwise import per_row
-from influmodels.diagnostics.fitted import Fitted, OwnPlot
+from influmodels.diagnostics.fitted import Fitted, OwnPlot, PartialRegression
 from influmodels.engine.deletion import Outcomes
 from influmodels.engine.overturn.screen import Screen
 from influmodels.engine.protocol import Status
+from influmodels.engine.suspects.misfit import Misfit
 from influmodels.models.glm.arguments import shift_of
 from influmodels.models.glm.maths.estimator import GeneralisedEstimator
 from influmodels.models.glm.maths.fit import GeneralisedFit
+from influmodels.models.glm.maths.misfit import GeneralisedMisfit
 from influmodels.models.glm.maths.screen import GeneralisedScreen, generalised_covariance
 from influmodels.results.classic_influence import leverage_plot
 from influmodels.results.fitted_regression import FittedRegression
@@ -114,6 +116,22 @@ class FittedGeneralised(FittedRegression):
 
     def screen(self, target: int, tested: bool) -> Screen:
         return GeneralisedScreen(self.estimator, target, self.kind if tested else None)
+
+    def misfit(self) -> Misfit:
+        return GeneralisedMisfit(self.estimator)
+
+    def suspect_notes(self, misfit: Misfit) -> list[str]:
+        return ["The tests of outliers rest on the deviance, and are approximate."]
+
+    def partial_regression(self, target: int) -> PartialRegression | None:
+        """That of the last step of reweighted least squares."""
+        fit, name = self.fit, f"working {self.sample.y_names[0]}"
+        roots = np.sqrt(fit.informations)
+        q, r = np.linalg.qr(fit.rows.u * roots[:, None])
+        line = self.estimator.to_estimable[target] @ np.linalg.inv(r)
+        return PartialRegression.along(
+            q, line, fit.scores / np.where(roots > 0, roots, np.inf), name
+        )
 
     def own_plots(self, units: Units) -> dict[str, OwnPlot]:
         plot = leverage_plot(itemgetter("standard_resid"), "standardized Pearson residual")

@@ -14,11 +14,12 @@ from influmodels.algebra.basis import EPS, column_norms
 from influmodels.algebra.covariance import JACKKNIFED, Covariance
 from influmodels.algebra.estimable import is_estimable
 from influmodels.algebra.units import Units
-from influmodels.diagnostics.fitted import OwnPlot
+from influmodels.diagnostics.fitted import OwnPlot, PartialRegression
 from influmodels.engine.deletion import Deletions, Outcomes
 from influmodels.engine.overturn.coefficient import Claim
 from influmodels.engine.overturn.conclusion import Certificate, Request
 from influmodels.engine.overturn.screen import Screen
+from influmodels.engine.suspects.misfit import Misfit
 from influmodels.models.linear import overturn
 from influmodels.models.linear.maths.covariance import linear_covariance
 from influmodels.models.linear.maths.estimator import (
@@ -26,6 +27,11 @@ from influmodels.models.linear.maths.estimator import (
     SeparableLinear,
 )
 from influmodels.models.linear.maths.fit import LinearFit, decorrelate
+from influmodels.models.linear.maths.misfit import (
+    linear_misfit,
+    single_row_limit,
+    with_normal_errors,
+)
 from influmodels.models.linear.maths.rows import RowFit, leverages, row_fit, studentized
 from influmodels.models.linear.outliers.maths.mean_shift import freed_cov_root
 from influmodels.results.classic_influence import classic_columns, leverage_plot
@@ -38,7 +44,6 @@ class FittedLinear(FittedRegression):
     # The cells of vec(Y) that an outlier test has given means of their own.
     freed: Ints = field(default_factory=lambda: np.empty(0, np.intp))
 
-    conventional_cut_off = 1.0
     closed_form = True
 
     @property
@@ -119,6 +124,36 @@ class FittedLinear(FittedRegression):
 
     def certify(self, screen: Screen, claim: Claim, request: Request) -> Certificate:
         return overturn.certify(self.sample, screen, claim, self.use_t, request)
+
+    def problem_on(self, keep: Ints, estimator: Any) -> Any:
+        return (
+            estimator.fit.problem if self.problem is self.fit.problem else self.problem.take(keep)
+        )
+
+    def misfit(self) -> Misfit:
+        return linear_misfit(self.fit)
+
+    def suspect_notes(self, misfit: Misfit) -> list[str]:
+        if self.fit.coupling is None:
+            return []
+        return ["The tests of outliers leave out the constraints across responses."]
+
+    def with_normal_errors(self, rng: np.random.Generator) -> Self | None:
+        if self.fit.coupling is not None:
+            return None
+        fit = with_normal_errors(self.fit, rng)
+        return replace(self, problem=fit.problem, estimator=SeparableLinear(fit))
+
+    def partial_regression(self, target: int) -> PartialRegression | None:
+        fit, (response, term) = self.fit, divmod(target, len(self.fit.coef))
+        if fit.problem.noise.correlated or fit.inestimable[target]:
+            return None
+        name = self.sample.y_names[response]
+        return PartialRegression.along(fit.q, fit.to_coef[term], fit.wresid[:, response], name)
+
+    def distance_limit(self, units: Units) -> float | None:
+        plain = units.codes is None and self.fit.coupling is None
+        return single_row_limit(self.fit, leverages(self.fit), 0.05) if plain else None
 
     def own_plots(self, units: Units) -> dict[str, OwnPlot]:
         if units.codes is not None:

@@ -14,9 +14,9 @@ from influmodels.diagnostics.question import Question
 from influmodels.models.pca.maths.equal_roots import retained
 from influmodels.models.pca.maths.estimator import PrincipalComponents
 from influmodels.models.pca.maths.robust_estimator import RobustComponents
-from influmodels.models.pca.maths.robust_weights import distance_cutoffs
 from influmodels.models.pca.question import CountQuestion, anderson_tests
 from influmodels.models.scatter.base import FittedScatter
+from influmodels.models.scatter.maths.robust_weights import distance_cutoffs
 
 
 class FittedPCA(FittedScatter):

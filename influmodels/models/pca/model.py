@@ -9,10 +9,10 @@ from influmodels._errors import InflumodelsError, listing, warn
 from influmodels.data import sample as samples
 from influmodels.models.pca.fitted import FittedPCA, FittedRobustPCA
 from influmodels.models.pca.maths.estimator import PrincipalComponents
-from influmodels.models.pca.maths.kernels import KERNELS
 from influmodels.models.pca.maths.robust_estimator import Downweighting, RobustComponents
 from influmodels.models.pca.results import PCAResults, RobustPCAResults
 from influmodels.models.scatter.base import ScatterModel
+from influmodels.models.scatter.maths.kernels import KERNELS
 
 
 class PCA(ScatterModel):

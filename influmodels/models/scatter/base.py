@@ -3,12 +3,15 @@
 import copy
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
 from influmodels._checks import flag, integer
 from influmodels._types import Floats, Ints
 from influmodels.diagnostics.fitted import Fitted
+from influmodels.engine.suspects.misfit import Misfit
 from influmodels.models.scatter.maths.estimator import ScatterEstimator, ScatterProblem
+from influmodels.models.scatter.maths.misfit import ScatterMisfit
 from influmodels.models.scatter.matrix_input import refuse_matrix
 from influmodels.results.base import Model
 
@@ -69,6 +72,17 @@ class FittedScatter(Fitted):
         aligned.params = self.estimator.align(estimator.params[None])[0]
         return super().on_rows(keep, aligned)
 
-    def change_sizes(self, change: Floats) -> tuple[Floats, str]:
-        # The eigenvalues or uniquenesses, which share a unit and have no sign to flip.
-        return abs(change[: self.estimator.p]), ""
+    def usual_targets(self) -> Ints:
+        """The eigenvalues or uniquenesses, which share a unit and have no sign to flip."""
+        return np.arange(len(self.names) - len(self.loading_names()))
+
+    def misfit(self) -> Misfit:
+        return ScatterMisfit(self.estimator, self.sample.weights)
+
+    def suspect_notes(self, misfit: Misfit) -> list[str]:
+        if not (isinstance(misfit, ScatterMisfit) and misfit.reduced):
+            return []
+        return [
+            "With so few rows for the columns, rows are judged only by their leading components "
+            "and their distance from those, and the rate of false alarms is approximate."
+        ]

@@ -12,8 +12,10 @@ from influmodels._errors import InflumodelsError, listing
 from influmodels._types import Floats
 from influmodels.algebra.basis import spans_constant
 from influmodels.algebra.covariance import Covariance, jackknife_covariance
+from influmodels.diagnostics.fitted import PartialRegression
 from influmodels.engine.deletion import ALL, Deletions
 from influmodels.engine.overturn.screen import Screen
+from influmodels.engine.suspects.misfit import Misfit
 from influmodels.models.tls.maths.cell_errors import normal
 from influmodels.models.tls.maths.errors_in_variables import ErrorsInVariables
 from influmodels.models.tls.maths.screen import ErrorsScreen
@@ -47,6 +49,29 @@ class FittedTLS(FittedRegression):
 
     def free_moves(self) -> Floats:
         return self.estimator.basis.to_coef
+
+    def misfit(self) -> Misfit:
+        """Least squares, with each row weighted by its residual's variance, stands in."""
+        estimator, basis = self.estimator, self.estimator.basis
+        spread = np.broadcast_to(np.sqrt(estimator.resid_variance), estimator.n)[:, None]
+        q, r = np.linalg.qr(basis.q / spread)
+        resid = estimator.noise.whiten(estimator.resid[:, None] / spread)
+        resid -= q @ (q.T @ resid)
+        known = self.problem.scale is not None
+        resid /= np.sqrt(self.problem.scale or 1.0)
+        return Misfit(
+            q, resid, estimator.df_resid, known=known, predictors=(q, r @ basis.from_coef)
+        )
+
+    def suspect_notes(self, misfit: Misfit) -> list[str]:
+        return ["The tests of outliers are those of weighted least squares, and are approximate."]
+
+    def partial_regression(self, target: int) -> PartialRegression | None:
+        q, line = self.estimator.basis.q, self.estimator.basis.to_coef[target]
+        resid = self.estimator.noise.whiten(self.estimator.resid[:, None])[:, 0]
+        fitted = q.T @ resid
+        others = fitted - line * (line @ fitted) / (line @ line)
+        return PartialRegression.along(q, line, resid - q @ others, self.sample.y_names[0])
 
     def margin_note(self) -> str:
         return (

@@ -18,6 +18,7 @@ from influmodels.algebra.affine import AffineSet
 from influmodels.algebra.basis import (
     EPS,
     column_norms,
+    rows_of,
     too_few_rows,
     unidentified,
 )
@@ -41,7 +42,7 @@ class LinearProblem:
         return self.response_cov is None and self.y.shape[1] > 1
 
     def take(self, keep: Ints) -> "LinearProblem":
-        return replace(self, x=self.x[keep], y=self.y[keep], noise=self.noise.take(keep))
+        return replace(self, x=rows_of(self.x, keep), y=self.y[keep], noise=self.noise.take(keep))
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from influmodels._limits import batches
 from influmodels._types import Bools, Floats, Ints
 from influmodels.engine.protocol import Status
 from influmodels.models.pca.maths.estimator import PrincipalComponents
-from influmodels.models.pca.maths.kernels import lin_outliers, lin_weights
 from influmodels.models.pca.maths.robust_subspace import subspace_weights
-from influmodels.models.pca.maths.robust_weights import NoInverse, robust_weights
 from influmodels.models.scatter.maths.estimator import ScatterProblem
+from influmodels.models.scatter.maths.kernels import lin_outliers, lin_weights
+from influmodels.models.scatter.maths.robust_weights import NoInverse, robust_weights
 
 
 @dataclass(frozen=True)

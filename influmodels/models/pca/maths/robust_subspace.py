@@ -13,9 +13,9 @@ import scipy
 from influmodels._errors import InflumodelsError
 from influmodels._limits import batches
 from influmodels._types import Bools, Floats
-from influmodels.models.pca.maths.kernels import MAD_TO_SD, taper
-from influmodels.models.pca.maths.robust_core import half_radius
-from influmodels.models.pca.maths.ties import TIED_VARIANCE, coarse_columns, steps
+from influmodels.models.scatter.maths.kernels import MAD_TO_SD, taper
+from influmodels.models.scatter.maths.robust_core import half_radius
+from influmodels.models.scatter.maths.ties import TIED_VARIANCE, coarse_columns, steps
 
 # For each of the two distances, the shares of clean normal rows not flagged, and left some weight.
 _LEVELS = np.array([0.9875, 0.9995])

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from influmodels._errors import InflumodelsError
-from influmodels.models.pca.maths.kernels import KERNELS
-from influmodels.models.pca.maths.robust_weights import distance_cutoffs, robust_weights
+from influmodels.models.scatter.maths.kernels import KERNELS
+from influmodels.models.scatter.maths.robust_weights import distance_cutoffs, robust_weights
 
 HBK = np.loadtxt(Path(__file__).parents[2] / "reference" / "hbk.csv", delimiter=",", skiprows=1)
 

@@ -14,15 +14,15 @@ import numpy as np
 
 from influmodels._errors import InflumodelsError, counted, listing
 from influmodels._types import Bools, Floats, Ints
-from influmodels.models.pca.maths.kernels import MAD_TO_SD, check_kernel, taper
-from influmodels.models.pca.maths.robust_core import (
+from influmodels.models.scatter.maths.kernels import MAD_TO_SD, check_kernel, taper
+from influmodels.models.scatter.maths.robust_core import (
     Ellipsoid,
     Floor,
     clean_half,
     half_radius,
     half_size,
 )
-from influmodels.models.pca.maths.ties import TIED_VARIANCE, coarse_columns, steps, tied_columns
+from influmodels.models.scatter.maths.ties import TIED_VARIANCE, coarse_columns, steps, tied_columns
 
 # Shares of clean normal rows: not flagged, and left with some weight.
 _UNFLAGGED = 0.975

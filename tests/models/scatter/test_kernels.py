@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from influmodels._errors import InflumodelsError
-from influmodels.models.pca.maths.kernels import KERNELS, lin_outliers, lin_weights, taper
+from influmodels.models.scatter.maths.kernels import KERNELS, lin_outliers, lin_weights, taper
 
 POINTS = np.array([0, 0.5, 1, 2, 2.5, 4])
 SHAPES = {
