@@ -55,7 +55,7 @@ class Body:
             cells = parse(blocks, self.layout)
         if failed := [place for place in trusted if names[place] not in typer.finished]:
             again = LargeTable(*self._scan(failed), failed, self.layout)
-            cells[failed] = again.cells(names, typer, usecols=failed)
+            cells[failed] = again.cells(names, typer, {}, usecols=failed)
         if misfits:
             if cells[cells.index > misfits[0].line].notna().any(axis=None):
                 raise self._ragged(misfits[0], omissions)
@@ -65,9 +65,9 @@ class Body:
 
     def _numeric(
         self, sample: dict[str, list[str]], typer: ColumnTyper
-    ) -> tuple[list[int], list[int]]:
+    ) -> tuple[list[int], dict[int, set[str]]]:
         """In a large file, the columns to sort by shape, and those that pandas can be left with."""
-        shaped, trusted = [], []
+        shaped, trusted = [], {}
         for place, (name, cells) in enumerate(sample.items()):
             if len(self.data) <= SMALL_BYTES or name in self.options.text:
                 continue
@@ -75,7 +75,7 @@ class Body:
                 typer.evidence.add(
                     name, [c for c in cells if c not in MISSING][:50], self.options.thousands
                 )
-                trusted.append(place)
+                trusted[place] = set(cells) & MISSING
             elif mostly_numbers(cells):
                 shaped.append(place)
         return shaped, trusted

@@ -8,11 +8,12 @@ import pandas as pd
 from influmodels._errors import listing, warn
 from influmodels.files.labels import as_text, typed_labels
 from influmodels.files.marks import Evidence, decimal_mark
-from influmodels.files.numerals import MISSING, NEVER_LABELS, is_word, mostly_numbers
+from influmodels.files.numerals import MISSING, NEVER_LABELS, is_number, is_word, mostly_numbers
 from influmodels.files.options import Options
 from influmodels.files.spelling import Spelling, are_codes, merging_columns
 
 EXACT_FLOATS = 2**53
+_LONG = 20_000
 # Spelt in the one way that pandas can be trusted with.
 _ORDINARY = r"-?(?:0|[1-9][0-9]{0,14})(?:\.0|\.[0-9]*[1-9])?"
 
@@ -45,6 +46,9 @@ class ColumnTyper:
             if name in self.finished:
                 continue
             self.remarks[name] = []
+            if (by_level := self._by_level(raw)) is not None:
+                columns[name] = by_level
+                continue
             columns[name] = column = self._trimmed(raw)
             if name in self.options.text:
                 columns[name] = as_text(column)
@@ -107,6 +111,20 @@ class ColumnTyper:
         for remarks in self.remarks.values():
             for remark in remarks:
                 warn(remark)
+
+    def _by_level(self, column: pd.Series) -> pd.Series | None:
+        """A long column of a few words, typed by looking at each word once."""
+        if len(column) < _LONG or column.name in self.options.text or column.dtype == object:
+            return None
+        first = column.iloc[:1000].dropna().unique().tolist()
+        if not 0 < len(first) < 100 or not all(map(is_word, map(str.strip, first))):
+            return None
+        codes, levels = column.factorize(use_na_sentinel=False)
+        if any(map(is_number, levels[:1000].dropna().str.strip())):
+            return None
+        levels = pd.Series(levels, name=column.name)
+        typed, self.remarks[column.name] = typed_labels(self._trimmed(levels), self.options)
+        return column if typed.equals(levels) else typed.take(codes).set_axis(column.index)
 
     def _trimmed(self, column: pd.Series) -> pd.Series:
         if pd.api.types.infer_dtype(column) == "string":

@@ -9,7 +9,7 @@ import numpy as np
 
 from influmodels.files.quoting import NEWLINE
 
-BLOCK_BYTES = 2**20
+BLOCK_BYTES = 2**21
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 

@@ -4,7 +4,7 @@ A column that needs more than that stays text, for `ColumnTyper` to go through c
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,9 @@ from influmodels.files.numerals import CURRENCIES, MISSING, is_number
 from influmodels.files.parsing import parse
 from influmodels.files.shapes import Shapes, unquoted
 from influmodels.files.spelling import Spelling, are_codes
+
+# Each further spelling costs time in every column of every block.
+_USUAL_GAPS = ("NA", "NaN", "nan", "N/A", "#N/A", "NULL", ".")
 
 
 class LargeTable:
@@ -37,11 +40,12 @@ class LargeTable:
                 self._counts[key] += count
 
     def cells(
-        self, names: list[str], typer: ColumnTyper, trusted: Sequence[int] = (), **options: Any
+        self, names: list[str], typer: ColumnTyper, trusted: Mapping[int, set[str]], **options: Any
     ) -> pd.DataFrame:
         """The columns by position. `typer` learns which of them are finished.
 
-        The `trusted` ones are tried as numbers without a look at their shapes.
+        The `trusted` ones are tried as numbers without a look at their shapes. Each comes with
+        the spellings of a gap that it is known to use.
         """
         given = typer.options.na_values or frozenset()
         gaps = MISSING | {cell for cell in given if not is_number(cell)}
@@ -62,12 +66,12 @@ class LargeTable:
             }
             for place in spellings
         }
-        missing |= {place: {*given, *MISSING} for place in trusted}
+        missing |= {place: {*given, *trusted[place], *_USUAL_GAPS} for place in trusted}
         respelling = self._respelling(spellings, _swaps(typer.decimal()), texts)
         if trusted and typer.decimal() == ",":
             # pandas takes one mark for all columns, and respelt ones have the point.
             trusted, respelling = (
-                ((), respelling) if "rewritten" in respelling else (trusted, {"decimal": ","})
+                ({}, respelling) if "rewritten" in respelling else (trusted, {"decimal": ","})
             )
         frame = parse(
             self._blocks, self._layout, {*numbers, *trusted}, missing, **respelling, **options

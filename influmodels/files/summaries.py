@@ -182,13 +182,12 @@ class _Table:
 
     def _is_appended(self, row: int, data: Ints) -> bool:
         """Whether a word follows a blank row, in a column that so far only counted the rows."""
-        if not self._labels or self._lines[row] == self._lines[row - 1] + 1:
+        if not self._labels or not self._is_apart(row, data):
             return False
         *above, label = self._labels[0].iloc[[*data[-_ENDS:], row]].fillna("").tolist()
         counted = all("9" in pattern_of(cell) for cell in above)
-        return (
-            counted and not self._is_usual(row, data) and bool(label) and self._is_apart(row, data)
-        )
+        follows_blank = self._lines[row] > self._lines[row - 1] + 1
+        return counted and bool(label and follows_blank) and not self._is_usual(row, data)
 
     def _are_statistics(self, block: list[int], data: Ints) -> bool:
         """Whether rows that are called Min, SD or n are that, and not people or states."""

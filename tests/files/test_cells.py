@@ -167,3 +167,9 @@ def test_measurements_with_decimal_commas(read, other):
 
 def test_a_late_thousands_mark_among_decimal_commas(read):
     assert read("a;b\n" + "-0,5;1\n" * LATE + "1.234;2\n")["a"][LATE] == 1234
+
+
+def test_long_columns_of_a_few_words(read):
+    found = read("g,ok,h\n" + "a ,TRUE,x\nb,FALSE,y\n" * 10_000 + "N/A,NA,x\n")
+    assert found.iloc[0].tolist() == ["a", True, "x"]
+    assert found.iloc[-1].isna().tolist() == [True, True, False]
