@@ -9,6 +9,7 @@ from harness import peak_bytes, regression_data, report, seconds
 
 import influmodels as im
 from influmodels.engine.search import strategy
+from influmodels.engine.search.kernel import load_kernel
 
 TAILS = {"Gaussian": False, "heavy-tailed": True}
 SHAPES = [(4, 2), (10, 3)]  # predictors, responses
@@ -59,6 +60,33 @@ def planted_ten_of_a_hundred(name, frame, formula):
     )
 
 
+def ten_of_a_hundred():
+    frame, formula = regression_data(100, 10, 3)
+    label = "Proven top sets of 10 in 100, 10 × 3 Gaussian, one core"
+    with patch.object(strategy, "worth_loading", return_value=False):
+        report(f"{label}, NumPy", timed_subsets(frame, formula, 10, time_limit=None)[1], "s")
+    if load_kernel():
+        report(f"{label}, compiled", timed_subsets(frame, formula, 10)[1], "s", at_most=10)
+
+
+def emptied_levels():
+    """Levels that a set can empty, beside as many rows in levels that none can."""
+
+    def proof(sizes):
+        frame, formula = regression_data(sum(sizes), 2)
+        frame["level"] = np.repeat(np.arange(len(sizes)), sizes)
+        infl = im.gls(f"{formula} + C(level)", frame).fit().influence()
+        assert infl.subsets(6)["exact"].all()
+
+    baseline = seconds(lambda: proof([30] * 4))
+    for name, sizes in {
+        "20 levels of one row": [25] * 4 + [1] * 20,
+        "levels of 1 to 3 rows, the reference too": [2, 27, 27, 27, 27, 1, 1, 2, 3, 3],
+    }.items():
+        ratio = seconds(lambda sizes=sizes: proof(sizes)) / baseline
+        report(f"Proven top sets of 6 in 120, {name}", ratio, "× without")
+
+
 def largest_size_proven(name, frame, formula):
     """Raise the size until a minute on two workers no longer proves the top ten."""
     for size in range(9, 50):
@@ -103,6 +131,8 @@ if __name__ == "__main__":
         five_of_a_hundred(*problem)
     for problem in hundred_rows():
         planted_ten_of_a_hundred(*problem)
+    ten_of_a_hundred()
+    emptied_levels()
     heuristic_against_enumeration()
     for problem in hundred_rows():
         largest_size_proven(*problem)

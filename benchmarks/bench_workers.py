@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 from harness import regression_data, report
 
 import influmodels as im
-from influmodels.engine.search import crews, parcels
+from influmodels.engine.search import crews, parcels, timing, tree
 from influmodels.engine.search.kernel import load_kernel
 from influmodels.engine.search.proof import Proof
 
@@ -53,14 +53,15 @@ def two_workers(search):
 
 
 def dask_seconds_per_turn(turns=300):
-    """What the client and the scheduler spend on a turn, which they take one at a time."""
+    """The CPU time of the client and the scheduler, which are in this process, for one turn."""
     with dask_on_loopback(), crews.hire(0, 2) as crew:
-        start = time.perf_counter()
-        for _ in range(turns):
+        for _ in range(4):
             crew.start(operator.neg)
+        start = time.process_time()
         for _ in range(turns):
             assert crew.finished(60)
-        return (time.perf_counter() - start) / turns
+            crew.start(operator.neg)
+        return (time.process_time() - start) / turns
 
 
 def on_virtual_workers(proof, workers, needed, handling):
@@ -102,7 +103,12 @@ def simulate(search, workers, handling):
             f"  after it, the {used} workers used are busy", 100 * sum(times) / clock / used, "%"
         )
 
-    with patch.object(Proof, "_in_turns", in_turns):
+    # The search keeps time by the CPU too, so that other load on the machine does not count.
+    with (
+        patch.object(Proof, "_in_turns", in_turns),
+        patch.object(timing, "monotonic", time.process_time),
+        patch.object(tree, "monotonic", time.process_time),
+    ):
         assert search(1)["exact"].all()
 
 

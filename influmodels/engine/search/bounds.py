@@ -6,7 +6,7 @@ row j would have Wⱼ = wⱼ = eⱼ/(1 − hⱼ). In company it drifts from ther
     Wⱼ = wⱼ + Σᵢ Kⱼᵢ Wᵢ   over the others in T,   Kⱼᵢ = Hᵢⱼ/(1 − hⱼ).
 
 Both bounds first limit that drift, to ρⱼ. Where they can, they have also shown that I − H is
-regular for every T, so no set that loses rank is ever pruned. docs/search.md has the proofs.
+regular for every T, so no set that loses rank is ever pruned. docs/search-proofs.md has the proofs.
 """
 
 from dataclasses import dataclass

@@ -75,7 +75,8 @@ def count_workers(n_jobs: int | None) -> int:
 
 
 @contextmanager
-def hire(problem: Any, workers: int) -> Iterator[Crew]:
+def hire(problem: Any, workers: int, patience: float = 60.0) -> Iterator[Crew]:
+    """Workers that hold the problem. `patience` is how long to wait for a cluster to have any."""
     if workers == 1:
         yield Rounds(lambda tasks: [task(problem) for task in tasks])
         return
@@ -84,7 +85,7 @@ def hire(problem: Any, workers: int) -> Iterator[Crew]:
     backend = parallel.get_active_backend()[0]
     with ExitStack() as stack:
         if type(backend).__name__ == "DaskDistributedBackend":
-            yield _on_dask(problem, backend, stack)
+            yield _on_dask(problem, backend, patience, stack)
         elif isinstance(backend, parallel.LokyBackend):
             yield _on_processes(problem, workers, stack)
         elif isinstance(backend, parallel.ThreadingBackend):
@@ -94,10 +95,10 @@ def hire(problem: Any, workers: int) -> Iterator[Crew]:
             yield Rounds(lambda tasks: run(parallel.delayed(task)(problem) for task in tasks))
 
 
-def _on_dask(problem: Any, backend: Any, stack: ExitStack) -> Stream:
+def _on_dask(problem: Any, backend: Any, patience: float, stack: ExitStack) -> Stream:
     # Not through joblib's backend, which waits for ever on a task whose data died with a worker.
     client, options = backend.client, {**backend.submit_kwargs, "pure": False}
-    [sent] = client.scatter([problem], broadcast=True, hash=False)
+    [sent] = client.scatter([problem], broadcast=True, hash=False, timeout=patience)
     stack.callback(sent.release)
     stream = Stream(lambda task: client.submit(_search, sent, task, **options))
     stack.callback(stream.cancel)

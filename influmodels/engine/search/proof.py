@@ -78,7 +78,7 @@ class Proof(Generic[P]):
         backlog = Backlog(self._pieces, self.leaders, workers)
         clock, expected, review = Deadline(None), needed / workers, _FIRST_REVIEW_SECONDS
         try:
-            with hire(self.method, workers) as crew:
+            with hire(self.method, workers, _patience(deadline)) as crew:
                 while backlog and deadline.left:
                     seconds = min(turn_seconds(expected * workers, workers), deadline.left)
                     for turn in backlog.next_turns(seconds):
@@ -102,8 +102,12 @@ class Proof(Generic[P]):
         return total * min(share, 1.0) if shared else total
 
 
+def _patience(deadline: Deadline) -> float:
+    return min(_SILENT_SECONDS, deadline.left + _GRACE_SECONDS)
+
+
 def _collect(crew: Crew, backlog: Backlog[P], deadline: Deadline) -> None:
-    finished = crew.finished(min(_SILENT_SECONDS, deadline.left + _GRACE_SECONDS))
+    finished = crew.finished(_patience(deadline))
     if not finished and deadline.left:
         raise TimeoutError(f"None has answered for {_SILENT_SECONDS:.0f} seconds.")
     for turn, result in finished:

@@ -108,9 +108,7 @@ class _Search:
         else:
             proof = Proof(self._enumeration, known)
         proof.work(_OPENING_SECONDS if few else min(_OPENING_SECONDS, deadline.left))
-        if isinstance(proof.method, Tree) and not proof.done and self._size > 3:
-            slow = proof.seconds_needed(_INTERPRETED_SECONDS) > _INTERPRETED_SECONDS
-            proof.method.compiled = self._compiled = slow and worth_loading(deadline.left)
+        self._speed_up(proof, deadline)
         # A proof that may run out of time needs an answer to fall back on.
         if not (proof.done or explored) and proof.seconds_needed(deadline.left) > deadline.left / 4:
             known = self._explore(top, deadline, known)
@@ -129,6 +127,12 @@ class _Search:
             return _ranking(known)
         brief = deadline.within(_LEADING_RANKS_SECONDS)
         return _ranking(known, self._prove_leading_ranks(screen, known, below, brief))
+
+    def _speed_up(self, proof: Proof[Any], deadline: Deadline) -> None:
+        """Turn to the compiled kernel if the work that is left repays that."""
+        if isinstance(proof.method, Tree) and not proof.done and self._size > 3:
+            slow = proof.seconds_needed(_INTERPRETED_SECONDS) > _INTERPRETED_SECONDS
+            proof.method.compiled = self._compiled = slow and worth_loading(deadline.left)
 
     def _climbs(self, top: int) -> bool:
         small = 1 < self._size <= _TALLEST_LADDER and top <= _LONGEST_LIST

@@ -110,40 +110,49 @@ class Tree:
     def _expand(self, nodes: Nodes, leaders: Leaders) -> list[Nodes]:
         """What takes the place of these nodes; the last in the list is searched first."""
         _keep_memory()
-        more, level = self._size - nodes.depth, leaders.threshold / self._unit
-
-        def each(nodes: Nodes, paired: bool) -> Iterator[tuple[Nodes, Ints, Reduced, int, float]]:
-            for batch in nodes.batches(self._per_candidate, paired, _PER_BATCH):
-                yield from ((*seen, more, level) for seen in self._reduce(batch, leaders))
-
+        more = self._size - nodes.depth
         if more == 1:
-            return _join([finish(*batch) for batch in each(nodes, False)])
+            return _join([finish(*batch) for batch in self._batches(nodes, leaders, False)])
         wide = nodes.count > _WIDE
-        peeled = [parts for batch in each(nodes[wide], False) for parts in peel(*batch)]
-        children, complete = [first for first, _ in peeled], []
-        narrow, first_round = _join([nodes[~wide]]), True
-        if narrow and more > 2 and (kernel := self._kernel):
-            broad = narrow[0].count > _BROAD
-            slimmed = [thin(*batch) for batch in each(narrow[0][broad], False)]
-            narrow, first_round = _join([narrow[0][~broad], *slimmed]), False
-            if narrow:
-                first, rest = kernel(self._form, narrow[0], more, level)
-                children, narrow = [*children, first], _join([rest])
-        while narrow:
+        batches = self._batches(nodes[wide], leaders, False)
+        peeled = [parts for batch in batches for parts in peel(*batch)]
+        children, narrow = [first for first, _ in peeled], nodes[~wide]
+        if len(narrow) and more > 2 and (kernel := self._kernel):
+            broad = narrow.count > _BROAD
+            thinned = [thin(*batch) for batch in self._batches(narrow[broad], leaders, False)]
+            narrow = Nodes.joined([narrow[~broad], *thinned])
+            if len(narrow):
+                first, narrow = kernel(self._form, narrow, more, leaders.threshold / self._unit)
+                children.append(first)
+        below, complete = self._branch(narrow, leaders)
+        return _join([rest for _, rest in peeled]) + _join(children + below) + _join(complete)
+
+    def _branch(self, nodes: Nodes, leaders: Leaders) -> tuple[list[Nodes], list[Nodes]]:
+        """All the children of narrow nodes; or, two rows from the end, their complete sets."""
+        children, complete, waiting, first_round = [], [], _join([nodes]), True
+        while waiting:
             again = []
-            for batch in each(narrow.pop(), True):
+            for batch in self._batches(waiting.pop(), leaders, True):
                 # Where the cheap bound drops many candidates, the dear one waits for the rest.
                 thinned = thin(*batch) if first_round else batch[0]
                 if thinned.count.sum() < _WORTH_THINNING * batch[0].count.sum():
                     again.append(thinned)
-                elif more == 2:
+                elif self._size - nodes.depth == 2:
                     complete.append(finish(*batch))
                 else:
                     first, rest = branch(*batch)
                     children.append(first)
                     again.append(rest)
-            narrow, first_round = _join(again), False
-        return _join([rest for _, rest in peeled]) + _join(children) + _join(complete)
+            waiting, first_round = _join(again), False
+        return children, complete
+
+    def _batches(
+        self, nodes: Nodes, leaders: Leaders, paired: bool
+    ) -> Iterator[tuple[Nodes, Ints, Reduced, int, float]]:
+        """The arguments of the functions in `branching`."""
+        more, level = self._size - nodes.depth, leaders.threshold / self._unit
+        for batch in nodes.batches(self._per_candidate, paired, _PER_BATCH):
+            yield from ((*seen, more, level) for seen in self._reduce(batch, leaders))
 
     def _reduce(self, nodes: Nodes, leaders: Leaders) -> Iterator[tuple[Nodes, Ints, Reduced]]:
         """The nodes that have a score, if any, with their fits. No set of the others has one."""
