@@ -15,8 +15,9 @@ from influmodels.cli.spelling import did_you_mean
 
 _READER_OPTIONS = ("encoding", "sep", "decimal", "thousands", "header", "sheet", "na_values")
 _COUNTED = (
-    "Rows are counted from 1 at the first row of data, skipping only empty rows. With the column "
-    "names in row 1 of a spreadsheet, row 1 here is its row 2. --label COLUMN names them instead."
+    "Rows are counted from 1 at the first row of data, skipping those that are empty or left out. "
+    "Directly under names in row 1 of a spreadsheet, row 1 here is its row 2. --label COLUMN "
+    "names them instead."
 )
 
 

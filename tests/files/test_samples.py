@@ -9,7 +9,6 @@ from pandas.testing import assert_frame_equal
 
 import influmodels as im
 
-pytestmark = pytest.mark.usefixtures("both_ways")
 SAMPLES = Path(__file__).with_name("samples")
 BASE = pd.read_csv(SAMPLES / "base.csv")
 LINE = [-1.077, 2.138]
