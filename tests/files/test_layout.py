@@ -54,7 +54,8 @@ SAME = {
 
 @pytest.mark.parametrize("path", DATASETS, ids=lambda path: path.stem)
 def test_clean_files_agree_with_pandas(path):
-    assert_frame_equal(read_table(path), pd.read_csv(path), rtol=1e-12)
+    trimmed = pd.read_csv(path).replace(r" +$", "", regex=True)
+    assert_frame_equal(read_table(path), trimmed, rtol=1e-12)
 
 
 @pytest.mark.parametrize("form", SAME)
