@@ -7,26 +7,16 @@ from influmodels._errors import counted
 from influmodels._types import Floats, Ints
 from influmodels.diagnostics.analysis import Analysis
 from influmodels.diagnostics.comparison import Comparison
+from influmodels.diagnostics.descriptions import described
 from influmodels.diagnostics.suspects import Line
-from influmodels.diagnostics.wording import amount, joined, named, number, sentence
+from influmodels.diagnostics.wording import amount, joined, named, sentence
 from influmodels.engine.protocol import Status
 from influmodels.engine.search.selection import smallest
 
 _FURTHER_LINES = 3
-_GROSS, _FAR = 10.0, 3.5  # standard deviations
 # A pair is called masked if it moves the fit this many times as far as its rows' own moves add to.
 _MASKED = 1.5
 _SLIGHT = 0.5  # standard errors
-# Of one row, and of several.
-_PREDICATES = {
-    "outlier": ("is an outlier", "are a cluster of outliers"),
-    "masked": ("is an outlier that others hide", "are outliers that hide each other"),
-    "leverage": (
-        "carries the fit from far out in the predictors",
-        "carry the fit from far out in the predictors",
-    ),
-    "influential": ("is unusually influential", "are unusually influential together"),
-}
 
 
 class Verdict:
@@ -45,11 +35,7 @@ class Verdict:
         if not self.lines:
             findings = self._without_suspects(distances, masked)
             if (status == Status.UNBOUNDED).any():
-                return [
-                    *failures,
-                    f"Otherwise {findings[0][0].lower()}{findings[0][1:]}",
-                    *findings[1:],
-                ]
+                return [*failures, findings[0].replace("No", "Otherwise no", 1), *findings[1:]]
             return findings + failures
         first, others = self.lines[0], self.lines[1:]
         findings = self._opening(first)
@@ -110,21 +96,16 @@ class Verdict:
         units = line.suspect.units
         compared, one = self.comparison(units), len(units) == 1
         decided = "whether there is an estimate" if compared is None else compared.verdict()
-        outcome = ""
+        outcome, slight = "", compared and compared.unit and compared.largest < _SLIGHT
         if decided:
             outcome = f": {'it decides' if one else 'they decide'} {decided}"
-        elif (
-            compared is not None
-            and compared.unit
-            and compared.largest < _SLIGHT
-            and line.suspect.reason != "leverage"
-        ):
+        elif slight and line.suspect.reason != "leverage":
             which = "the chosen coefficients" if self.asked else "the estimates"
             outcome = f", but move{'s' * one} {which} little"
-        return [f"{self._described(line)}{outcome}.", self.consequence(units)]
+        return [f"{described(self.analysis, line)}{outcome}.", self.consequence(units)]
 
     def _further(self, line: Line) -> str:
-        return f"{self._described(line)}. {self.consequence(line.suspect.units, 1)}"
+        return f"{described(self.analysis, line)}. {self.consequence(line.suspect.units, 1)}"
 
     def _without_suspects(self, distances: Floats, masked: list[pd.Series]) -> list[str]:
         """The first sentence has a "but" wherever something still decides a conclusion."""
@@ -167,46 +148,6 @@ class Verdict:
             f"alone their distances are {alone}, but together {pair['distance']:.3g}. "
             + self.consequence(units, 1)
         )
-
-    def _described(self, line: Line) -> str:
-        suspect, one = line.suspect, len(line.suspect.units) == 1
-        subject = sentence(self._named(suspect.units))
-        if self.analysis.units.codes is None:
-            return f"{subject} {self._predicate(line, suspect.units)}"
-        if suspect.rows is not None:
-            held = named("row", self.fitted.sample.labels[suspect.rows])
-            return f"{subject} hold{'s' * one} {held}, which {self._predicate(line, suspect.rows)}"
-        if suspect.reason == "leverage":
-            return f"{subject} carries a coefficient almost alone"
-        return f"{subject} disagrees with the other groups"
-
-    def _predicate(self, line: Line, rows: Ints) -> str:
-        reason, one = line.suspect.reason, len(rows) == 1
-        deviation = self.suspects.deviations.get(int(rows[0]), 0.0) if one else 0.0
-        details = self._extremes(rows, reason == "leverage") if reason != "influential" else []
-        if deviation >= 3 and reason == "outlier":
-            details.append(f"{amount(deviation)} standard deviations from the fit of the others")
-        gross = one and reason == "outlier" and (deviation >= _GROSS or line.effect == np.inf)
-        text = "is a gross outlier" if gross else _PREDICATES[reason][not one]
-        return f"{text} ({'; '.join(details)})" if details else text
-
-    def _extremes(self, rows: Ints, predictors_only: bool) -> list[str]:
-        """The variable in which all these rows lie furthest out, if in any, with their values."""
-        sample = self.fitted.sample
-        step, names = len(sample.x) // 2000 + 1, [*sample.y_names, *sample.x_names]
-        usual = np.hstack([sample.y[::step], sample.x[::step]])
-        values = np.hstack([sample.y[rows], sample.x[rows]])
-        centre = np.median(usual, axis=0)
-        spread = np.quantile(np.abs(usual - centre), 0.7, axis=0) / 1.04
-        if predictors_only:
-            spread = np.where(spread > 0, spread, usual.std(axis=0) / 2)
-            spread[: len(sample.y_names)] = 0.0
-        far: Floats = np.abs(values - centre).min(axis=0) / np.where(spread > 0, spread, np.inf)
-        if not far.max() >= _FAR:
-            return []
-        j = int(far.argmax())
-        ends = list(dict.fromkeys(number(end) for end in (values[:, j].min(), values[:, j].max())))
-        return [f"{names[j]} is {joined(ends, 'to')}"]
 
     def _named(self, units: Ints) -> str:
         return named(self.noun, self.analysis.labels[units])
