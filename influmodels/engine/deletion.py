@@ -120,8 +120,7 @@ class Deletions:
         """
         members = np.unique(rows)
         wild = members
-        # An iterative fit can fail without one row and yet succeed without more.
-        if rows.shape[1] > 1 and not self.estimator.iterative:
+        if rows.shape[1] > 1 and self.estimator.failure_is_final:
             parts = batches(len(members), self.estimator.floats_per_set(1))
             alone = [self.estimator.downdate(members[part, None], False).status for part in parts]
             wild = members[np.concatenate(alone) == Status.FRAGILE]

@@ -108,6 +108,11 @@ class Estimator(ABC):
     def features(self) -> Floats:
         """Coordinates in which similar rows lie close together."""
 
+    @property
+    def failure_is_final(self) -> bool:
+        """Whether rows that have no fit also have none after further deletions."""
+        return not self.iterative
+
     def exact_deletions(self, size: int) -> bool:
         """Whether `downdate` marks no set of this many rows as inexact."""
         return True

@@ -187,3 +187,32 @@ def test_iterated_effects(name, monkeypatch):
     assert_allclose(ours.delete(rows).change, theirs.delete(rows).change, atol=1e-9)
     assert_allclose(ours.local().gradient, theirs.local().gradient, atol=1e-9)
     pd.testing.assert_frame_equal(results.influence(groups="year").changes(), by_year)
+
+
+def test_instruments_that_one_deletion_spoils_may_serve_after_more():
+    columns = {"i": [0, 0, 0, 0, 1, 1, 1, 1, 1, 0, 1], "x": [0, 1, 2, 3, 0, 1, 2, 2, 9, 0, 1]}
+    data = pd.DataFrame(columns).assign(z=[0] * 9 + [1, 1], y=[1, 2, 2, 1, 9, 8, 9, 8, 3, 30, 2])
+    influence = im.feols("y ~ z | x ~ i", data).fit().influence()
+    with pytest.warns(im.InflumodelsWarning, match="left out"):
+        ranked = influence.subsets(3, top=None, target="x")
+    rest = im.feols("y ~ 1 | x ~ i", data[:8])
+    with pytest.raises(im.InflumodelsError, match="unrelated"):
+        influence.delete(8)
+    line = ranked[ranked["rows"] == (8, 9, 10)]
+    assert line["estimate"].item() == pytest.approx(rest.fit().params["x"])
+
+
+@pytest.mark.filterwarnings("ignore:.*were left out")
+def test_a_refit_that_lacks_digits_proves_nothing():
+    rng = np.random.default_rng(0)
+    levels = {
+        "f": [0, 0, 1, 1] * 2 + [2, 2, 3, 3] * 2 + [0, 0, 1],
+        "g": [0, 1] * 4 + [2, 3] * 4 + [2, 2, 3],
+    }
+    data = pd.DataFrame(levels).assign(x=rng.normal(size=19), w=[1] * 18 + [1e-11])
+    data["y"] = rng.normal(size=19) / 10 - data.x
+    data.loc[[16, 17], ["x", "y"]] = [[20, 30], [-20, -30]]
+    units = [*range(17), 16, 17]
+    found = im.feols("y ~ x | f + g", data, weights="w").fit().influence(groups=units).overturn()
+    dummies = im.gls("y ~ x + C(f) + C(g)", data, weights="w").fit().influence(groups=units)
+    assert found.lower_bound <= dummies.overturn("x").size == 1

@@ -81,6 +81,12 @@ class Effects:
         return self.direct or len(self.factors) == 2
 
     @cached_property
+    def has_extreme_weights(self) -> bool:
+        if self.weights is None or not self.n_others:
+            return False
+        return bool(self.weights.min() < 1e-9 * max(self.totals.max(), self._level_totals.max()))
+
+    @cached_property
     def unweighted(self) -> "Effects":
         return self if self.weights is None else Effects(self.factors, None)
 

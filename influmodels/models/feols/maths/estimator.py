@@ -85,6 +85,15 @@ class AbsorbedEstimator(Estimator):
             self.effects.require_entries()
 
     @property
+    def failure_is_final(self) -> bool:
+        """Instruments that are unrelated on some rows may be related on fewer."""
+        return not self.design.instrumented and self.exact_deletions(1)
+
+    def exact_deletions(self, size: int) -> bool:
+        """Under extreme weights a refit may be refused for lack of digits, which proves nothing."""
+        return self.effects is None or not self.effects.has_extreme_weights
+
+    @property
     def downdates(self) -> bool:
         return self.effects is None or self.effects.direct
 

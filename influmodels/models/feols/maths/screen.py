@@ -26,7 +26,7 @@ class AbsorbedScreen(Screen):
         self.n, self.k = estimator.n, estimator.k
         self.estimate, self.line = float(estimator.params[target]), estimator.to_estimable[target]
         self.spread = float(np.linalg.norm(self.line) * np.sqrt(self.fit.rss))
-        self.fewest_rows = estimator.min_rows + 1
+        self.fewest_rows, self.exact = estimator.min_rows + 1, estimator.exact_deletions(1)
         self.width = estimator.width
         self.levels = estimator.effects.n_others if estimator.effects else 0
         per_row = 150 + 40 * self.width + self.width**2
@@ -107,8 +107,7 @@ class AbsorbedScreen(Screen):
         return Slopes(estimate, -scores * gain, float(variance), by_row * gain)
 
     def loses_rank(self, keep: Ints) -> bool:
-        """Instruments that are unrelated on these rows may be related on fewer."""
-        return not self.estimator.design.instrumented
+        return self.estimator.failure_is_final
 
     @property
     def _needs_rows(self) -> bool:
