@@ -14,7 +14,7 @@ from influmodels.engine.search.objective import LinearForm
 # Twice what each takes, or more.
 _LOAD_SECONDS, _COMPILE_SECONDS = 2.0, 30.0
 
-Kernel: TypeAlias = Callable[[LinearForm, Nodes, int, float], tuple[Nodes, Nodes]]
+Kernel: TypeAlias = Callable[[LinearForm, Nodes, int, float], tuple[Nodes, Nodes, Nodes]]
 
 
 @cache

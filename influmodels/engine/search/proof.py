@@ -76,7 +76,8 @@ class Proof(Generic[P]):
         self, workers: int, needed: float, deadline: Deadline, report: Callable[[float], None]
     ) -> None:
         backlog = Backlog(self._pieces, self.leaders, workers)
-        clock, expected, review = Deadline(None), needed / workers, _FIRST_REVIEW_SECONDS
+        clock, expected = Deadline(None), needed / workers
+        review = max(_FIRST_REVIEW_SECONDS, expected / 4)  # each costs up to a second
         try:
             with hire(self.method, workers, _patience(deadline)) as crew:
                 while backlog and deadline.left:

@@ -116,16 +116,18 @@ class Tree:
         wide = nodes.count > _WIDE
         batches = self._batches(nodes[wide], leaders, False)
         peeled = [parts for batch in batches for parts in peel(*batch)]
-        children, narrow = [first for first, _ in peeled], nodes[~wide]
+        children, narrow, later = [first for first, _ in peeled], nodes[~wide], nodes[:0]
         if len(narrow) and more > 2 and (kernel := self._kernel):
             broad = narrow.count > _BROAD
             thinned = [thin(*batch) for batch in self._batches(narrow[broad], leaders, False)]
             narrow = Nodes.joined([narrow[~broad], *thinned])
             if len(narrow):
-                first, narrow = kernel(self._form, narrow, more, leaders.threshold / self._unit)
+                level = leaders.threshold / self._unit
+                first, narrow, later = kernel(self._form, narrow, more, level)
                 children.append(first)
         below, complete = self._branch(narrow, leaders)
-        return _join([rest for _, rest in peeled]) + _join(children + below) + _join(complete)
+        same_depth = _join([rest for _, rest in peeled]) + _join([later])
+        return same_depth + _join(children + below) + _join(complete)
 
     def _branch(self, nodes: Nodes, leaders: Leaders) -> tuple[list[Nodes], list[Nodes]]:
         """All the children of narrow nodes; or, two rows from the end, their complete sets."""

@@ -1,6 +1,7 @@
 """The compiled kernel, against direct solves and enumeration."""
 
 import sys
+from math import comb
 from unittest.mock import patch
 
 import numpy as np
@@ -44,8 +45,8 @@ def test_the_children_hold_each_leading_set_once(more, depth):
         scores = problem.score(np.column_stack([sets, chosen.repeat(len(sets), axis=0)]))
         threshold, rows = np.sort(scores)[-1 - seed], np.arange(count)[None]
         node = Nodes.from_mask(chosen, rows, rows >= 0, np.ones(1))
-        children, left = kernel.load_kernel()(form, node, more, threshold / screen.unit)
-        assert not len(left)
+        children, *left = kernel.load_kernel()(form, node, more, threshold / screen.unit)
+        assert not any(map(len, left))
         holders = np.zeros(len(sets), dtype=int)
         for row, candidates in zip(children.chosen[:, -1], children.candidates(), strict=True):
             holders += (sets == row).any(axis=1) & np.isin(sets, [row, *candidates]).all(axis=1)
@@ -77,3 +78,13 @@ def test_a_broken_numba_is_reported_and_done_without(monkeypatch):
     monkeypatch.setitem(sys.modules, "influmodels.engine.search.compiled.branching", None)
     with pytest.warns(InflumodelsWarning, match="Numba failed"):
         assert kernel.load_kernel.__wrapped__() is None
+
+
+def test_a_call_stops_at_a_parcel_of_children_and_loses_no_node():
+    screen = RowScreen(regression(0, 70).objective().linear)
+    form, rows = screen.part(np.arange(70)), np.tile(np.arange(40), (300, 1))
+    nodes = Nodes.from_mask(np.full((300, 1), 69), rows, rows >= 0, np.ones(300))
+    children, lost, later = kernel.load_kernel()(form, nodes, 3, 0.0)
+    assert 0 < len(later) < 300
+    assert not len(lost)
+    assert (children.count * (children.count - 1) // 2).sum() == (300 - len(later)) * comb(40, 3)

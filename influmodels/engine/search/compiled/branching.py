@@ -18,6 +18,9 @@ from influmodels.engine.search.nodes import FIRST_FAN, Nodes
 from influmodels.engine.search.objective import LinearForm
 from influmodels.engine.search.updates import relief
 
+# Candidates of the children from one call. It keeps the parcels that workers exchange small.
+_MOST_LISTED = 2**16
+
 
 def starts_at_once() -> bool:
     return is_ready(_branch_all)
@@ -25,8 +28,8 @@ def starts_at_once() -> bool:
 
 def branch_fully(
     form: LinearForm, nodes: Nodes, more: int, threshold: float
-) -> tuple[Nodes, Nodes]:
-    """The children, and the nodes that are left untouched because they may have lost rank."""
+) -> tuple[Nodes, Nodes, Nodes]:
+    """The children, the nodes that may have lost rank, and those that were not reached."""
     (n, k), m = form.q.shape, form.r.shape[1]
     left = np.zeros(len(nodes), dtype=bool)
     if form.singletons is not None:
@@ -38,13 +41,13 @@ def branch_fully(
         np.array(part, dtype=np.intp, order="C")
         for part in (nodes.chosen, nodes.pool, nodes.start, nodes.count)
     )
-    lines = np.empty((count.sum(), 3), dtype=np.intp)
-    listed = np.empty(count @ count // 2, dtype=np.int32)
+    listed = np.empty(_MOST_LISTED + count.max() ** 2, dtype=np.int32)
+    lines = np.empty((len(listed), 3), dtype=np.intp)
     space = Workspace.of(k, m, nodes.depth, more, int(count.max()))
     # Arrays of any other kind would be compiled for anew.
     q, r = (np.require(part, float, ["C", "W", "A"]) for part in (form.q, form.r))
     problem = q, r, direction, bonus
-    born = _branch_all(
+    born, reached = _branch_all(
         *problem, chosen, pool, start, count, more, float(threshold), space, left, lines, listed
     )
     parent, row, counts = lines[:born].T.copy()
@@ -55,7 +58,7 @@ def branch_fully(
         counts,
         nodes.weight[parent],
     )
-    return children, nodes[left]
+    return children, nodes[:reached][left[:reached]], nodes[reached:]
 
 
 @compiled
@@ -123,12 +126,17 @@ def _branch_all(
     left: Bools,
     lines: Ints,
     listed: Ints,
-) -> int:
-    """Write each child's parent, row and count to `lines`, and its candidates to `listed`."""
+) -> tuple[int, int]:
+    """Write each child's parent, row and count to `lines`, and its candidates to `listed`.
+
+    Returns the number of children, and of nodes reached.
+    """
     by_row, born, used = space.by_row, 0, 0
     values, ordered, best = space.numbers[0], space.numbers[1], space.numbers[2]
     order, ranked, rows = space.places[0], space.places[1], space.places[2]
     for node in range(len(chosen)):
+        if used > _MOST_LISTED:
+            return born, node
         amplification = np.inf if left[node] else delete(q, r, chosen[node], space)
         left[node] = amplification == np.inf
         remaining = 0 if left[node] else count[node]
@@ -170,4 +178,4 @@ def _branch_all(
                 if ordered[place] >= least:
                     rows[remaining] = ranked[place]
                     remaining += 1
-    return born
+    return born, len(chosen)
