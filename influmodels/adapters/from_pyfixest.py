@@ -43,7 +43,15 @@ def convert(fit: Any) -> FEOLSResults | None:
             "Changes and distances do not depend on it."
         )
     groups = {"groups": fit._cluster_df.iloc[:, : len(fit._clustervar)]} if "cl" in kind else None
-    results = FEOLS(None, _specification(fit, kind)).fit(cov_type=kind, cov_kwds=groups)
+    given = _specification(fit, kind)
+    results = FEOLS(None, given).fit(cov_type=kind, cov_kwds=groups)
+    if groups and fit._ssc_dict["k_adj"] and len(given.factors) > 1:
+        # pyfixest 0.60 may take the wrong factor for the nested one, as Python's hashing falls.
+        fitted, n = results._fitted, results.nobs
+        counted = n - (n - 1) / fitted.fit.counts.row_factor(fitted.kind)[0]
+        if np.isfinite(counted) and (more := round(fit._df_k - counted)):
+            given = replace(given, rule=replace(given.rule, counts_besides=more))
+            results = FEOLS(None, given).fit(cov_type=kind, cov_kwds=groups)
     names = results.params.index
     reported = Reported(
         "pyfixest",

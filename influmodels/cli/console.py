@@ -30,6 +30,8 @@ _SPELLINGS = re.compile(
     r"|\b(?P<name>n_jobs|time_limit|response_cov)\b"
 )
 _ADVICE = {
+    "call minque(random='g')": "add --random g",
+    "feols('y ~ x | g')": "the command feols",
     " to the model.": ".",
     " to minque,": ",",
     " through scale.": " through --scale.",

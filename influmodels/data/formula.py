@@ -45,7 +45,8 @@ from influmodels.data.r_functions import ifelse
 
 _BAR = (
     "Outside I(), | only joins truth values. For a random intercept (1 | g), fit without it and "
-    "call minque(random='g'). For fixed effects, use feols('y ~ x | g')."
+    "call minque(random='g'). For fixed effects write C(g), or in a linear model use "
+    "feols('y ~ x | g')."
 )
 
 

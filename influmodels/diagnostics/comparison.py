@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from influmodels._errors import InflumodelsError
 from influmodels._types import Bools, Floats, Ints
 from influmodels.diagnostics.fitted import Fitted
 from influmodels.diagnostics.wording import amount, from_to, joined, p_text
@@ -12,6 +13,7 @@ from influmodels.reporting.summary import Table
 
 ALPHA = 0.05
 _WIDER = 2.0
+_SLIGHT = 0.5  # standard errors
 
 
 class Comparison:
@@ -20,11 +22,17 @@ class Comparison:
     def __init__(self, before: Fitted, after: Fitted, targets: Ints) -> None:
         self.targets, self.names = targets, [before.names[j] for j in targets]
         self.old, self.new = (fit.estimator.params[targets] for fit in (before, after))
-        sizes, self.unit = after.change_sizes(before.estimator.params - after.estimator.params)
-        self.sizes = sizes[targets]
+        change = before.estimator.params - after.estimator.params
+        (sizes, self.unit), first_sizes = after.change_sizes(change), before.change_sizes(change)[0]
+        self.sizes, self._first_sizes = sizes[targets], first_sizes[targets]
         tests = before.tests(), after.tests()
         # Before and after, the errors and the p-values.
         self.tests = None if tests[0] is None else np.array(tests)[:, :, targets]
+        self.exact = self.tests is not None and _fits_exactly(after)
+        if self.tests is not None:  # an error that is only rounding tests nothing
+            void = self.exact | ~(self.tests[1, 0] > 1e-10 * np.abs(self.new))
+            self.tests[1][:, void], self.sizes[void] = np.nan, np.nan
+            self.new[self.exact & (np.abs(self.new) < 1e-12 * self.tests[0, 0])] = 0.0
 
     @cached_property
     def lost(self) -> Bools:
@@ -56,12 +64,28 @@ class Comparison:
     @cached_property
     def order(self) -> Ints:
         """What a reader should hear first."""
-        weights = np.fmax(self.sizes, np.where(self.widening >= _WIDER, self.widening, 0))
-        return np.lexsort((-weights, ~self.crosses, ~self.flips, ~self.lost))
+        return np.lexsort((-self.weights, ~self.crosses, ~self.flips, ~self.lost))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """How much each changes: in its errors before or after, or by the growth of its error."""
+        wider = np.where(self.widening >= _WIDER, self.widening, 0.0)
+        return np.asarray(
+            np.fmax(np.fmax(self.sizes, self._first_sizes if self.unit else 0.0), wider)
+        )
 
     @property
     def largest(self) -> float:
-        return float(np.nan_to_num(self.sizes).max(initial=0.0))
+        return float(self.weights.max(initial=0.0))
+
+    @property
+    def is_slight(self) -> bool:
+        """Whether every change is known to be small beside its error."""
+        known = (
+            self.tests is not None
+            and not np.isnan(self.tests[:, 0]).any(axis=0)[self.old != self.new].any()
+        )
+        return known and self.largest < _SLIGHT and not self.verdict()
 
     def verdict(self) -> str:
         """What these units decide, as an object of that verb; empty if nothing."""
@@ -79,9 +103,10 @@ class Comparison:
 
     def clauses(self, most: int, every: bool = False) -> str:
         """The leading changes. Unless `every` is asked for, only the first of the minor ones."""
-        major = self.lost | self.flips | self.crosses | (self.sizes >= max(1, self.largest / 3))
+        major = self.lost | self.flips | self.crosses | (self.weights >= max(1, self.largest / 3))
         chosen = [j for place, j in enumerate(self.order) if not place or every or major[j]]
-        return "; ".join(map(self._clause, chosen[:most]))
+        text = "; ".join(map(self._clause, chosen[:most]))
+        return f"the others fit exactly, and {text}" if self.exact else text
 
     def table(self, title: str) -> Table:
         columns: dict[tuple[str, str], Floats] = {}
@@ -93,10 +118,12 @@ class Comparison:
 
     def _clause(self, j: int) -> str:
         name = self.names[j]
-        name = f"the estimate for {name}" if len(name) == 1 or name[0].isdigit() else name
+        name = f"the coefficient of {name}" if len(name) == 1 or name[0].isdigit() else name
         if np.isnan(self.new[j]):
             return f"{name} cannot be estimated"
-        details = [f"{amount(self.sizes[j])} {self.unit}"] if self.unit and self.sizes[j] else []
+        # Beside an error that has exploded, any change would look small.
+        told = self.unit and self.sizes[j] > (1 if self.widening[j] >= _WIDER else 0)
+        details = [f"{amount(self.sizes[j])} {self.unit}"] if told else []
         if self.widening[j] >= _WIDER:
             details.append(f"its error grows {amount(self.widening[j])}-fold")
         if self.crosses[j] and self.tests is not None:
@@ -104,3 +131,11 @@ class Comparison:
             details.append(f"{old} becomes {new}")
         moved = f"{name} goes {from_to(self.old[j], self.new[j])}"
         return f"{moved} ({'; '.join(details)})" if details else moved
+
+
+def _fits_exactly(fitted: Fitted) -> bool:
+    try:
+        fitted.estimator.check_distance()
+    except InflumodelsError:
+        return True
+    return False

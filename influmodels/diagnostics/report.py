@@ -45,7 +45,8 @@ def write_report(
         if own and leading and leading[0].title == "Fragility":
             leading[0], extras = own[0], [part for part in extras if part is not own[0]]
         details = [replace(summary, title="The fit"), *influence, *further()]
-        verdict += [line for part in (*leading, *details) for line in part.findings]
+        further_findings = (line for part in (*leading, *details) for line in part.findings)
+        verdict = list(dict.fromkeys([*verdict, *further_findings]))
         for call, place in (("fragility()", "the fragility table"), ("suspects()", "Influence")):
             verdict = [line.replace(f"see {call}.", f"see {place} below.") for line in verdict]
         return write_page(

@@ -38,6 +38,8 @@ def suspects_frame(analysis: Analysis, alpha: float) -> Findings:
 def summarise(analysis: Analysis, targets: Any = None) -> Summary:
     fitted, noun = analysis.fitted, analysis.noun
     chosen = fitted.chosen_targets(targets)
+    if fitted.estimator.iterative and fitted.tests() is not None:
+        analysis.changes  # noqa: B018 (first, so that one round of refits serves every table)
     frame, status = analysis.row_table()
     leading = smallest(-frame["distance"].to_numpy(), _SHOWN)
     verdict, tables = Verdict(analysis, chosen, targets is not None), []
@@ -62,15 +64,17 @@ def summarise(analysis: Analysis, targets: Any = None) -> Summary:
         tables.append(Table(frame[shown].iloc[leading], f"Most influential {noun}s"))
     notes = [fitted.distance_meaning, *[_EFFECT] * bool(suspects.lines), *suspects.scope]
     if len(pairs):
-        columns = pairs.drop(columns="positions").rename(columns={"rows": f"{noun}s"})
+        names = [labels_text(analysis.labels[list(pair)]) for pair in pairs["positions"]]
+        columns = (
+            pairs.drop(columns="positions").assign(rows=names).rename(columns={"rows": f"{noun}s"})
+        )
         tables.append(Table(columns.head(_SHOWN), "Most influential pairs", index=False))
         notes.append(
             "masking is a pair's move over the sum of its members' own; exact tells whether the "
             "search proved the rank."
         )
-    if not suspects.lines and fitted.tests() is not None:
-        findings.append(f"A few ordinary {noun}s may still overturn a conclusion: see fragility().")
-    notes += [*fitted.influence_notes(), *fitted.doubts(), *_table_notes(analysis, frame, status)]
+    findings += fitted.doubts()
+    notes += [*fitted.influence_notes(), *_table_notes(analysis, frame, status)]
     heading = fitted.heading()
     facts = [(f"{noun.capitalize()}s", analysis.units.count), ("Suspects", len(suspects.members))]
     return Summary(

@@ -53,7 +53,7 @@ class Suspects:
         """The refit, if there is one. The last few are remembered."""
         key = np.sort(units).tobytes()
         if key not in self._refits:
-            if len(self._refits) >= 4:
+            if len(self._refits) >= (4 if self.fitted.sample.x.size > 2e6 else 24):
                 del self._refits[next(iter(self._refits))]
             try:
                 keep = self.units.rows_without(units)

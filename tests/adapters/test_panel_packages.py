@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from models.feols.panels import panel
+from models.feols.panels import in_formula_order, panel
 from numpy.testing import assert_allclose
 
 import influmodels as im
@@ -53,10 +53,20 @@ def check(influence, refit, estimates, errors, pvalues, gone):
 )
 def test_pyfixest(formula, options):
     def refit(firm):
-        return quietly(pyfixest.feols, formula, DATA[DATA.firm != firm], **options)
+        fit = quietly(pyfixest.feols, formula, DATA[DATA.firm != firm], **options)
+        return quietly(in_formula_order, fit, options["vcov"])
 
     getters = (lambda fit, name=name: getattr(fit, name)() for name in ("coef", "se", "pvalue"))
     check(im.influence(refit(None), groups="firm"), refit, *getters, 4)
+
+
+def test_pyfixest_keeps_its_count_of_nested_effects_even_if_wrong():
+    vcov = {"CRV1": "firm"}
+    fit = in_formula_order(quietly(pyfixest.feols, "y ~ x | firm + year", DATA, vcov=vcov), vcov)
+    right = fit.se()["x"]
+    fit._k_fe = fit._k_fe[::-1]
+    assert fit.vcov(vcov).se()["x"] != pytest.approx(right)
+    assert_allclose(im.influence(fit).results.bse, fit.se(), rtol=1e-5)
 
 
 def test_pyfixest_rows_go_by_position():

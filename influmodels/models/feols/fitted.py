@@ -129,12 +129,15 @@ class FittedAbsorbed(FittedRegression):
         on_rows = np.abs(self.fit.design.q @ self.fit.design.to_coef[target])
         return float(16 * EPS * on_rows @ gross)
 
+    def design_at(self, new: Any) -> tuple[Floats, pd.Index]:
+        design, labels = super().design_at(new)
+        fitted_only = design.shape[1] == len(self.names)
+        return design if fitted_only else design[:, self.layout.columns], labels
+
     def predict(self, new: Any) -> Any:
         if new is None:
             return self.by_row(self.fitted_values(), self.sample.labels)
-        design, labels = self.sample.encode(new)
-        if design.shape[1] > len(self.names):
-            design = design[:, self.layout.columns]
+        design, labels = self.design_at(new)
         mean = design @ self.coef + self.sample.offset_at(new)
         mean[design[:, self.fit.design.inestimable].any(axis=1)] = np.nan
         if self.layout.factors:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from influmodels.models.feols.maths.instruments import sargan
 from influmodels.reporting.summary import Summarised, Summary, Table
 from influmodels.results.classic_influence import ClassicInfluence
 from influmodels.results.least_squares import LeastSquaresResults
+from influmodels.results.prediction import Prediction, own_variances
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +112,21 @@ class FEOLSResults(LeastSquaresResults):
         if self._fit.design.effects is None:
             return np.nan
         return 1 - self.ssr / (self._fit.within_squares or np.nan)
+
+    def get_prediction(self, new: Any = None, *, weights: Any = None) -> Prediction:
+        """Predictions with intervals, as for `GLS`. A model with effects has only `predict`."""
+        fitted = self._fitted
+        if fitted.layout.factors:
+            raise InflumodelsError(
+                "The errors of absorbed effects are not computed, so a prediction has no interval. "
+                "Use predict(), or write the factors as C(g)."
+            )
+        design, labels = fitted.design_at(new)
+        of_mean = fitted.covariance.variances(design)
+        noise = RowNoise.combine(self._fit.problem.weights, None)
+        own = self.scale * own_variances(fitted.sample, noise, new, labels, weights)
+        errors = (pd.Series(np.sqrt(part), labels) for part in (of_mean, of_mean + own))
+        return Prediction(self.predict(new), next(errors), next(errors), fitted.test_df)
 
     def fixef(self) -> dict[str, pd.Series]:
         """The estimated effects: for each factor, a Series by level.

@@ -65,3 +65,13 @@ MODELS = {
     "iv-several": (["x"], ["firm", "year"], ["p", "r"], ["z1", "z2", "z3"]),
     "plain": (["x", "p"], []),
 }
+
+
+def in_formula_order(fit, vcov):
+    """pyfixest 0.60 orders its factors by their hashes, and then misjudges which is nested."""
+    if fit._has_fixef and isinstance(vcov, dict):
+        names = [name.strip().replace("^", "_") for name in fit._fixef.split("+")]
+        order = [f"__fixed_effect__({name})" for name in names]
+        fit._k_fe, fit._fe = fit._k_fe[order], fit._fe[order]
+        fit.vcov(vcov)
+    return fit
