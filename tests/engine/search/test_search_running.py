@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from math import comb
 from pathlib import Path
 from types import SimpleNamespace
@@ -141,14 +142,17 @@ def test_a_dask_cluster_gives_the_same_answer_while_its_workers_die(eager_worker
 
         # One dies, and Dask runs its turns again. Then both, and the problem is lost with them.
         for victims in (1, 2):
-            client.wait_for_workers(2)
             ours = [psutil.Process(pid) for pid in client.run(os.getpid).values()][:victims]
             with monkeypatch.context() as patch:
                 seen = after_results(patch, 2, lambda ours=ours: [p.kill() for p in ours])
                 assert_workers_agree(2, CASES[:1])
             assert len(seen) > 3
-            assert not psutil.wait_procs(ours, timeout=20)[1]
-        client.wait_for_workers(2)
+            # Not by waiting on them: that would reap them before Dask sees that they died.
+            deadline = time.monotonic() + 60
+            while any(process.is_running() for process in ours) and time.monotonic() < deadline:
+                time.sleep(0.05)
+            assert not any(process.is_running() for process in ours)
+            client.wait_for_workers(2, timeout=60)
 
 
 def test_a_search_whose_workers_fall_silent_is_not_marked_exact(eager_workers, monkeypatch):
