@@ -72,7 +72,7 @@ def on_virtual_workers(proof, workers, needed, handling):
     backlog = parcels.Backlog(proof._pieces, proof.leaders, workers)
     free_at, running, times, now, tickets = [0.0] * workers, [], [], 0.0, count()
     while backlog:
-        for turn in backlog.next_turns(parcels.turn_seconds(needed, workers)):
+        for turn in backlog.next_turns(parcels.turn_seconds(needed / workers, now, workers)):
             start = time.process_time()
             result = turn(proof.method)
             times.append(time.process_time() - start)
@@ -123,7 +123,7 @@ def problem(rows, size):
 def main():
     parts = sys.argv[1:] or ["real", "simulated"]
     if "real" in parts:
-        two_workers(problem(110, 12))
+        two_workers(problem(100, 13))
     if "simulated" in parts:
         handling, search = dask_seconds_per_turn(), problem(100, 13)
         report("Dask's own time for a turn", 1000 * handling, "ms")

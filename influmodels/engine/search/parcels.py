@@ -11,9 +11,9 @@ from influmodels.engine.search.timing import Deadline
 _OUT_PER_WORKER, _IN_ALL_PER_WORKER = 2, 3
 _MOST_PARTS = 16
 # A worker returns this often, to share its best sets and what it has left.
-_SHORTEST_TURN, _LONGEST_TURN = 0.05, 0.5
-_FEWEST_TURNS, _TURNS = 4, 20  # for each worker
-_HANDLING_SECONDS = 0.005  # about what Dask's client and scheduler spend on a turn
+_SHORTEST_TURN, _LONGEST_TURN = 0.05, 1.0
+_FEWEST_TURNS, _TURNS = 6, 10  # for each worker, in all and in the time left
+_HANDLING_SECONDS = 0.01  # about what Dask's client and scheduler spend on a turn
 
 
 class Piece(Protocol):
@@ -60,12 +60,13 @@ def _share_out(pieces: list[P], count: int) -> list[list[P]]:
     return [parts[first::count] for first in range(min(count, len(parts)))]
 
 
-def turn_seconds(needed: float, workers: int) -> float:
-    """Short enough that the last turns, when some workers idle, are a small part of the whole.
+def turn_seconds(expected: float, elapsed: float, workers: int) -> float:
+    """Shorter towards the expected end, when some workers idle while others finish.
 
     But not so short that workers wait for the scheduler.
     """
-    seconds = min(max(needed / workers / _TURNS, _SHORTEST_TURN), _LONGEST_TURN)
+    left = max(expected - elapsed, expected / 8)
+    seconds = min(max(left / _TURNS, _SHORTEST_TURN), _LONGEST_TURN)
     return max(seconds, _HANDLING_SECONDS * workers)
 
 

@@ -81,7 +81,7 @@ class Proof(Generic[P]):
         try:
             with hire(self.method, workers, _patience(deadline)) as crew:
                 while backlog and deadline.left:
-                    seconds = min(turn_seconds(expected * workers, workers), deadline.left)
+                    seconds = min(turn_seconds(expected, clock.elapsed, workers), deadline.left)
                     for turn in backlog.next_turns(seconds):
                         crew.start(turn)
                     if clock.elapsed > review:

@@ -77,7 +77,7 @@ class Tree:
                 stands_for = nodes.weight.sum() / len(score_some(self._score, self._sets(sample)))
             else:
                 sample = self._sample(nodes, rng)
-                stack += self._expand(sample, scratch)
+                stack += self._expand(sample, scratch, wholly=True)
                 stands_for = np.average(sample.weight, weights=self._work(sample))
             seconds += (monotonic() - started) * float(stands_for)
         # Parts that the survey did not reach are taken to be as large as the rest.
@@ -107,8 +107,11 @@ class Tree:
     def _sets(self, nodes: Nodes) -> Ints:
         return np.sort(self._rows[nodes.chosen])
 
-    def _expand(self, nodes: Nodes, leaders: Leaders) -> list[Nodes]:
-        """What takes the place of these nodes; the last in the list is searched first."""
+    def _expand(self, nodes: Nodes, leaders: Leaders, wholly: bool = False) -> list[Nodes]:
+        """What takes the place of these nodes; the last in the list is searched first.
+
+        The kernel may leave some for later, unless `wholly`: a survey needs each level in one part.
+        """
         _keep_memory()
         more = self._size - nodes.depth
         if more == 1:
@@ -120,11 +123,16 @@ class Tree:
         if len(narrow) and more > 2 and (kernel := self._kernel):
             broad = narrow.count > _BROAD
             thinned = [thin(*batch) for batch in self._batches(narrow[broad], leaders, False)]
-            narrow = Nodes.joined([narrow[~broad], *thinned])
-            if len(narrow):
-                level = leaders.threshold / self._unit
-                first, narrow, later = kernel(self._form, narrow, more, level)
+            later, lost = Nodes.joined([narrow[~broad], *thinned]), [narrow[:0]]
+            while len(later):
+                first, doubtful, later = kernel(
+                    self._form, later, more, leaders.threshold / self._unit
+                )
                 children.append(first)
+                lost.append(doubtful)
+                if not wholly:
+                    break
+            narrow = Nodes.joined(lost)
         below, complete = self._branch(narrow, leaders)
         same_depth = _join([rest for _, rest in peeled]) + _join([later])
         return same_depth + _join(children + below) + _join(complete)
