@@ -1,6 +1,7 @@
 """Summaries, plots and reports of every model."""
 
 import csv
+import html
 import io
 
 import matplotlib.pyplot as plt
@@ -162,7 +163,8 @@ def test_report(model, tmp_path):
     page = results.report(tmp_path / "page.html").read_text(encoding="utf-8")
     assert "<b>=" not in page
     assert "&lt;b&gt;=$x_1$ &amp; 5%" in page
-    assert page.index("Without it") < page.index("<table")
+    verdict = results.influence().summary().findings[0]
+    assert verdict in html.unescape(page[: page.index("<table")])
     assert page.count("<figure") >= 4
     assert not plt.get_fignums()
 

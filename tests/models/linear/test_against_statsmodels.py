@@ -197,7 +197,7 @@ PANEL = {"maxlags": 1, "groups": np.arange(N) // 6}
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: smf.glm("y ~ a", DATA).fit(), "not GLM"),
+        (lambda: smf.quantreg("y ~ a", DATA).fit(), "not QuantReg"),
         (lambda: smf.rlm("y ~ a", DATA).fit(), "not RLM"),
         (lambda: smf.glsar("y ~ a", DATA).fit(), "not GLSAR"),
         (lambda: smf.ols("y ~ a", DATA), "not fitted"),

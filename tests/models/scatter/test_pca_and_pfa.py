@@ -141,7 +141,7 @@ def test_heywood_case():
     assert_allclose(results.communality, [1.28, 0.5, 0.5], atol=1e-10)
     summary = results.influence().summary()
     assert "Simulated limit" not in dict(summary.facts)
-    assert "Heywood case" in " ".join(summary.notes)
+    assert "Heywood case" in " ".join(summary.findings)
 
 
 def test_no_convergence_is_reported():
