@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-slow test-oldest bench
+.PHONY: demo test test-oldest bench
 
 demo: .venv/demo/ready
 	.venv/demo/bin/influmodels demo --output reports
@@ -10,10 +10,7 @@ test: .venv/test/ready
 	.venv/test/bin/ruff format --check .
 	.venv/test/bin/mypy
 	.venv/test/bin/lint-imports
-	.venv/test/bin/pytest -q -n 2 -m "not slow"
-
-test-slow: .venv/test/ready
-	.venv/test/bin/pytest -q -n 2 -m slow
+	.venv/test/bin/pytest -q -n 2
 
 test-oldest: .venv/oldest/ready
 	.venv/oldest/bin/pytest -q -n 2

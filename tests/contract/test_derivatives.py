@@ -102,7 +102,6 @@ def test_influence_functions(case, groups):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.slow
 def test_curvature_of_groups(smooth_case, scheme):
     """The whole generalised eigenproblem, from a Hessian by differences."""
     case, n = smooth_case, len(FIRMS)

@@ -20,7 +20,6 @@ MODELS = {
 
 @pytest.mark.filterwarnings("ignore:Heywood", "ignore:.*simulated data sets had no fit")
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.slow
 def test_rate_on_clean_data(model):
     """Nine draws a trial are enough, since the limit is an order statistic."""
     rng, passed = np.random.default_rng(1), 0

@@ -138,7 +138,6 @@ def test_a_blunder_outranks_a_skewed_tail():
         ("gls", 100, "firm", 120),
     ],
 )
-@pytest.mark.slow
 def test_clean_data_raise_an_alarm_in_about_alpha_of_samples(model, n, groups, trials):
     alpha = 0.05 if trials == 400 else 0.15
     fits = (MODELS[model](normal(n, seed=seed)).fit() for seed in range(trials))

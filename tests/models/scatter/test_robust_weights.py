@@ -76,7 +76,6 @@ def test_hawkins_bradu_kass(kernel, columns):
     ("rows", "columns", "samples"),
     [(12, 2, 250), (20, 5, 200), (30, 10, 150), (50, 3, 80), (100, 20, 40), (5000, 10, 3)],
 )
-@pytest.mark.slow
 def test_clean_rows_are_flagged_at_the_stated_rate_and_the_scatter_is_unbiased(
     rows, columns, samples
 ):

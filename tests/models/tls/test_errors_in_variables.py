@@ -74,7 +74,6 @@ def test_exact_predictors_give_least_squares():
 
 
 @pytest.mark.parametrize("form", ["orthogonal", "deming", "exact", "york", "jackknife"])
-@pytest.mark.slow
 def test_intervals_cover(form):
     rng, n, trials = np.random.default_rng(0), 200, 700
     true, beta = rng.normal(size=(n, 2)) * 2, np.array([1.0, 0.8, -0.5])

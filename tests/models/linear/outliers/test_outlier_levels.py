@@ -32,7 +32,6 @@ def pvalues(kind, n, rng):
 
 @pytest.mark.parametrize("n", [12, 200])
 @pytest.mark.parametrize("kind", ["gls known", "gls", "cells", "rows"])
-@pytest.mark.slow
 def test_pvalues_are_uniform(kind, n):
     rng, draws, families = np.random.default_rng(n), [], []
     for _ in range(DRAWS):
