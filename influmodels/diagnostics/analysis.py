@@ -217,5 +217,5 @@ class Analysis:
             bound = "" if ranking.exact.all() else "At least "
             warn(
                 f"{bound}{counted(ranking.undefined, 'set')} left out of the ranking: without "
-                "them the fit loses rank, has no solution or does not converge."
+                "them the estimate is not identified, has no solution or does not converge."
             )

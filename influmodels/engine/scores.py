@@ -51,14 +51,3 @@ class ChangeSize:
     def _features(self) -> Floats:
         units = self.deletions.units
         return np.asarray(units.total(self.deletions.estimator.features()) / units.sizes[:, None])
-
-
-def among(objective: Objective, units: Ints) -> Objective:
-    """The objective over some of its units only, which are then numbered from 0."""
-    return Objective(
-        len(units),
-        lambda sets: objective.score(units[sets]),
-        lambda: objective.effects()[units],
-        lambda: objective.features()[units],
-        objective.linear and objective.linear.take(units),
-    )

@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from influmodels._limits import batches
 from influmodels._types import Bools, Floats, Ints
@@ -112,7 +111,7 @@ def _linked(standing: _Standing, members: Ints, rule: _Rule) -> Iterator[Ints]:
         starts = np.append(starts, part.start + joined)
         ends = np.append(ends, anchors[links[joined].argmax(axis=1)])
     graph = sparse.coo_array((np.ones(len(starts)), (starts, ends)), shape=(len(members),) * 2)
-    labels = connected_components(graph, directed=False)[1]
+    labels = sparse.csgraph.connected_components(graph, directed=False)[1]
     for label in np.flatnonzero(np.bincount(labels) > 1):
         yield members[labels == label]
 

@@ -148,3 +148,14 @@ def panel(sizes, seed=0):
 
 def objective_of(model, target=None):
     return ChangeSize(Deletions(model.fit()._fitted.estimator), target).objective()
+
+
+def among(objective, units):
+    """The objective over some of its units only, which are then numbered from 0."""
+    return Objective(
+        len(units),
+        lambda sets: objective.score(units[sets]),
+        lambda: objective.effects()[units],
+        lambda: objective.features()[units],
+        objective.linear and objective.linear.take(units),
+    )

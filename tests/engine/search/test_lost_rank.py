@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from engine.search.problems import (
     all_sets,
+    among,
     assert_same_as_enumeration,
     counting,
     objective_of,
@@ -15,7 +16,6 @@ from engine.search.problems import (
 )
 
 import influmodels as im
-from influmodels.engine.scores import among
 from influmodels.engine.search import strategy, tree
 from influmodels.engine.search.leaders import Leaders
 from influmodels.engine.search.screening import RowScreen

@@ -7,6 +7,7 @@ import pytest
 from engine.search.problems import (
     KINDS,
     all_sets,
+    among,
     assert_same_as_enumeration,
     counting,
     masked,
@@ -14,7 +15,6 @@ from engine.search.problems import (
     search,
 )
 
-from influmodels.engine.scores import among
 from influmodels.engine.search import strategy, sums
 from influmodels.engine.search.screening import RowScreen
 from influmodels.engine.search.timing import Deadline

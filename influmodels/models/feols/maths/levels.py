@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from influmodels._types import Bools, Floats, Ints
 
@@ -58,4 +57,4 @@ def components(first: Ints, second: Ints) -> Ints:
     neighbour[first] = second
     links = np.ones(len(second), dtype=bool), (neighbour[first], second)
     graph = sparse.coo_array(links, shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1])
+    return np.asarray(sparse.csgraph.connected_components(graph, directed=False)[1])

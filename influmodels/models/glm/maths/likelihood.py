@@ -7,7 +7,7 @@ several times faster and keep their digits far out in the tails, where statsmode
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from influmodels._types import Floats, Ints
 
@@ -88,7 +88,7 @@ class Likelihood:
 
 class Logit(Likelihood):
     def mean(self, eta: Floats) -> Floats:
-        return np.asarray(special.expit(eta))
+        return np.asarray(scipy.special.expit(eta))
 
     def loss(self, y: Floats, eta: Floats) -> Floats:
         return np.asarray(np.log1p(np.exp(-np.abs(eta))) + np.maximum(eta, 0) - y * eta)
@@ -110,10 +110,10 @@ class Logit(Likelihood):
 
 class Probit(Likelihood):
     def mean(self, eta: Floats) -> Floats:
-        return np.asarray(special.ndtr(eta))
+        return np.asarray(scipy.special.ndtr(eta))
 
     def loss(self, y: Floats, eta: Floats) -> Floats:
-        return self._by_outcome(y, eta, lambda z, sign: -special.log_ndtr(z))
+        return self._by_outcome(y, eta, lambda z, sign: -scipy.special.log_ndtr(z))
 
     def score(self, y: Floats, eta: Floats) -> Floats:
         return self._by_outcome(y, eta, lambda z, sign: sign * _mills(z))
@@ -140,14 +140,14 @@ class CLogLog(Likelihood):
 
     def score(self, y: Floats, eta: Floats) -> Floats:
         rate = _rate(eta)
-        return np.asarray(y / special.exprel(rate) - (1 - y) * rate)
+        return np.asarray(y / scipy.special.exprel(rate) - (1 - y) * rate)
 
     def information(self, eta: Floats) -> Floats:
-        return np.asarray(_rate(eta) / special.exprel(_rate(eta)))
+        return np.asarray(_rate(eta) / scipy.special.exprel(_rate(eta)))
 
     def curvature(self, y: Floats, eta: Floats) -> Floats:
         rate = _rate(eta)
-        share = 1 / special.exprel(rate)
+        share = 1 / scipy.special.exprel(rate)
         return np.asarray((1 - y) * rate + y * share * (rate + share - 1))
 
 
@@ -223,7 +223,7 @@ def link_name(link: Any) -> str:
 
 def _mills(z: Floats) -> Floats:
     """φ(z) / Φ(z)."""
-    return np.asarray(np.sqrt(2 / np.pi) / special.erfcx(z * -np.sqrt(0.5)))
+    return np.asarray(np.sqrt(2 / np.pi) / scipy.special.erfcx(z * -np.sqrt(0.5)))
 
 
 def _rate(eta: Floats) -> Floats:
