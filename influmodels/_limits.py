@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import suppress
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -74,3 +75,12 @@ def _size(count: float) -> str:
         if count >= factor:
             return f"{count / factor:,.1f} {unit}" if count < 1e18 else f"{count / factor:.1e} TB"
     return f"{count / 1e6:.0f} MB"
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it keeps smaller ones for reuse.
+
+    Otherwise every batch's arrays go back to the system, and page faults take a third of the time.
+    """
+    bytes(2**24)

@@ -54,7 +54,7 @@ def regular_block(piece: memoryview, before: int, layout: Layout) -> tuple[Block
     marks = breaks | (codes == ord(layout.sep))
     padded = b" " in data and (data[0] == SPACE or (marks[:-1] & (codes[1:] == SPACE)).any())
     inside = inside_quotes(data, layout.sep.encode())
-    ends = np.flatnonzero(marks if inside is None else marks & ~inside)
+    ends = np.flatnonzero(marks if inside is None else marks > inside)
     count = int(np.count_nonzero(breaks))
     block = Block(piece, np.arange(before + 1, before + 1 + count), bool(padded))
     closed = inside is None or not inside[-1]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from influmodels._errors import listing, warn
+from influmodels.files.cutting import side_by_side
 from influmodels.files.labels import as_text, typed_labels
 from influmodels.files.marks import Evidence, decimal_mark
 from influmodels.files.numerals import MISSING, NEVER_LABELS, is_number, is_word, mostly_numbers
@@ -41,27 +42,18 @@ class ColumnTyper:
     def typed(self, cells: pd.DataFrame) -> pd.DataFrame:
         """Convert the columns that still hold cells: text, beside a workbook's own values."""
         columns = dict(cells.items())
+        unfinished = [name for name in columns if name not in self.finished]
+        each = side_by_side if len(cells) >= _LONG else map
+        found = each(self._unless_numeric, [columns[name] for name in unfinished])
         numeric = {}
-        for name, raw in columns.items():
-            if name in self.finished:
-                continue
-            self.remarks[name] = []
-            if (by_level := self._by_level(raw)) is not None:
-                columns[name] = by_level
-                continue
-            columns[name] = column = self._trimmed(raw)
-            if name in self.options.text:
-                columns[name] = as_text(column)
-            elif (dates := _dates(column)) is not None:
-                columns[name] = dates
-            elif _mostly_numbers(column):
+        for name, (column, remarks) in zip(unfinished, found, strict=True):
+            columns[name], self.remarks[name] = column, remarks or []
+            if remarks is None:
                 codes, distinct = column.mask(column.isin(MISSING)).factorize()
                 numeric[name] = codes, distinct.tolist()
                 self.evidence.add(name, _texts(numeric[name][1]), self.options.thousands)
                 if "None" in column.array:
                     self.doubt_none(name, len(distinct), int((codes >= 0).sum()))
-            else:
-                columns[name], self.remarks[name] = typed_labels(column, self.options)
         decimal = self.decimal()
         spellings = {
             name: Spelling(_texts(distinct), decimal, self.options.thousands)
@@ -112,7 +104,18 @@ class ColumnTyper:
             for remark in remarks:
                 warn(remark)
 
-    def _by_level(self, column: pd.Series) -> pd.Series | None:
+    def _unless_numeric(self, raw: pd.Series) -> tuple[pd.Series, list[str] | None]:
+        """The typed column and its remarks; or, if it is mostly numbers, its cells and None."""
+        if by_level := self._by_level(raw):
+            return by_level
+        column = self._trimmed(raw)
+        if column.name in self.options.text:
+            return as_text(column), []
+        if (dates := _dates(column)) is not None:
+            return dates, []
+        return (column, None) if _mostly_numbers(column) else typed_labels(column, self.options)
+
+    def _by_level(self, column: pd.Series) -> tuple[pd.Series, list[str]] | None:
         """A long column of a few words, typed by looking at each word once."""
         if len(column) < _LONG or column.name in self.options.text or column.dtype == object:
             return None
@@ -123,8 +126,10 @@ class ColumnTyper:
         if any(map(is_number, levels[:1000].dropna().str.strip())):
             return None
         levels = pd.Series(levels, name=column.name)
-        typed, self.remarks[column.name] = typed_labels(self._trimmed(levels), self.options)
-        return column if typed.equals(levels) else typed.take(codes).set_axis(column.index)
+        typed, remarks = typed_labels(self._trimmed(levels), self.options)
+        if not typed.equals(levels):
+            column = typed.take(codes).set_axis(column.index)
+        return column, remarks
 
     def _trimmed(self, column: pd.Series) -> pd.Series:
         if pd.api.types.infer_dtype(column) == "string":

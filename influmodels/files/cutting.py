@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from influmodels._limits import keep_freed_memory
 from influmodels.files.quoting import NEWLINE
 
 BLOCK_BYTES = 2**21
@@ -18,6 +19,7 @@ def side_by_side(work: Callable[[_In], _Out], items: Sequence[_In]) -> list[_Out
     """NumPy and pandas release the interpreter for most of this work."""
     if len(items) < 2:
         return list(map(work, items))
+    keep_freed_memory()
     with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
         return list(pool.map(work, items))
 

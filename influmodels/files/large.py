@@ -16,6 +16,7 @@ from influmodels.files.blocks import Block, Layout
 from influmodels.files.columns import ColumnTyper
 from influmodels.files.numerals import CURRENCIES, MISSING, is_number
 from influmodels.files.parsing import parse
+from influmodels.files.quoting import odd_so_far
 from influmodels.files.shapes import Shapes, unquoted
 from influmodels.files.spelling import Spelling, are_codes
 
@@ -33,7 +34,9 @@ class LargeTable:
         self._examples: dict[int, dict[int, str]] = {place: {} for place in places}
         self._counts: Counter[int] = Counter()
         for block, found in zip(blocks, shapes, strict=bool(places)):
-            for key, count, example in zip(found.keys, found.counts, found.examples, strict=True):
+            for example, key, count in sorted(
+                zip(found.examples, found.keys, found.counts, strict=True)
+            ):
                 if key not in self._counts:
                     place, start, stop = example
                     self._examples[place][key] = unquoted(block.data[start:stop], layout.sep)
@@ -67,7 +70,7 @@ class LargeTable:
             for place in spellings
         }
         missing |= {place: {*given, *trusted[place], *_USUAL_GAPS} for place in trusted}
-        respelling = self._respelling(spellings, _swaps(typer.decimal()), texts)
+        respelling = self._respelling(spellings, _swaps(typer.decimal()), texts, bool(trusted))
         if trusted and typer.decimal() == ",":
             # pandas takes one mark for all columns, and respelt ones have the point.
             trusted, respelling = (
@@ -111,9 +114,12 @@ class LargeTable:
         return {p: s for p, s in spellings.items() if _is_simple(s, _swaps(decimal))}
 
     def _respelling(
-        self, spellings: dict[int, Spelling], swaps: dict[str, str], texts: set[int]
+        self, spellings: dict[int, Spelling], swaps: dict[str, str], texts: set[int], unseen: bool
     ) -> dict[str, Any]:
-        """The arguments with which `parse` gets plainly spelt numbers."""
+        """The arguments with which `parse` gets plainly spelt numbers.
+
+        If some columns are `unseen`, pandas must not skip a thousands mark: it reads 1,5 as 15.
+        """
         cells = {
             key: (place, cell.strip())
             for place, spelling in spellings.items()
@@ -122,21 +128,23 @@ class LargeTable:
         }
         chars = set("".join(cell for _, cell in cells.values()))
         used = {char: swaps[char] for char in chars if swaps.get(char, char) != char}
-        if used == {",": "."} and texts.isdisjoint(place for place, _ in cells.values()):
-            return {"decimal": ","}
+        if texts.isdisjoint(place for place, _ in cells.values()):
+            if used == {",": "."}:
+                return {"decimal": ","}
+            if used == {",": ""} and not unseen:
+                return {"thousands": ","}
+            if used == {".": "", ",": "."} and not unseen:
+                return {"decimal": ",", "thousands": "."}
         return {"rewritten": partial(self._respelt, set(cells), used)} if used else {}
 
-    def _respelt(self, keys: set[int], swaps: dict[str, str], number: int) -> bytes:
+    def _respelt(self, keys: set[int], swaps: dict[str, str], number: int) -> memoryview:
         """A block, with characters swapped in the cells of these shapes."""
-        shapes = self._shapes[number]
-        chosen = np.zeros((len(shapes.codes), self._layout.width), dtype=bool)
-        chosen[:, self._places] = np.array([key in keys for key in shapes.keys], bool).take(
-            shapes.codes
-        )
-        within = np.repeat(chosen.ravel(), shapes.sizes)
-        if self._layout.sep in swaps:
-            within[np.cumsum(shapes.sizes, dtype=np.intp) - 1] = False
-        return _swapped(self._blocks[number].data, within, swaps)
+        shapes, data = self._shapes[number], self._blocks[number].data
+        chosen = np.array([key in keys for key in shapes.keys], bool).take(shapes.codes)
+        starts = shapes.starts[chosen]
+        edges = np.zeros(len(data), dtype=bool)
+        edges[starts] = edges[starts + shapes.lengths[chosen]] = True
+        return _swapped(data, odd_so_far(edges), swaps)
 
     def _merging(self, frame: pd.DataFrame, spellings: dict[int, Spelling]) -> list[int]:
         """The columns in which one number has two spellings, and those that share their values."""
@@ -178,17 +186,16 @@ def _is_simple(spelling: Spelling, swaps: dict[str, str]) -> bool:
     return bool(spelling.strays) or whole or spelling.longest < 16
 
 
-def _swapped(data: memoryview, within: Bools, swaps: dict[str, str]) -> bytes:
+def _swapped(data: memoryview, within: Bools, swaps: dict[str, str]) -> memoryview:
     codes = np.frombuffer(data, np.uint8)
-    result = codes.copy()
+    result, kept = codes, np.ones(len(codes), dtype=bool)
     for char, new in swaps.items():
         old = char.encode()
         hits = within & (codes == old[0])
         for step, code in enumerate(old[1:], 1):
             hits[:-step] &= codes[step:] == code
-        # What is to go becomes a zero byte.
-        for step, (was, now) in enumerate(
-            zip(old, new.encode().ljust(len(old), b"\0"), strict=True)
-        ):
-            result[step:] += hits[: len(hits) - step].view(np.uint8) * np.uint8((now - was) % 256)
-    return result.tobytes().replace(b"\0", b"")
+        if new:
+            result = result + hits.view(np.uint8) * np.uint8((ord(new) - old[0]) % 256)
+        for step in range(len(new), len(old)):
+            kept[step:] ^= hits[: len(hits) - step]
+    return result[kept].data

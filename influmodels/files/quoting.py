@@ -12,23 +12,31 @@ _WELL_QUOTED = re.compile(rb'(?:[^"]++|(?<![^,;\t| \n])"(?:[^"]++|"")*+"(?=[,;\t
 
 
 def inside_quotes(data: bytes, seps: bytes) -> Bools | None:
-    """For each byte, whether quotes are open there; None if there are no quotes at all."""
+    """For each byte, whether quotes are open after it; None if there are no quotes at all."""
     if b'"' not in data:
         return None
     codes = np.frombuffer(data, np.uint8)
     quotes = codes == QUOTE
-    places = np.flatnonzero(quotes)
-    before = codes[places[::2] - 1]  # The last byte, a line end, stands in before the first.
-    opens = (before == NEWLINE) | (before == QUOTE)
+    inside = odd_so_far(quotes)
+    may_precede = quotes | (codes == NEWLINE)
     for sep in seps:
-        opens |= before == sep
-    if not opens.all():
-        places = np.array(_delimiting(data, places.tolist(), seps), dtype=int)
-    # From an opening quote up to the byte before the closing one.
-    lengths = np.diff(places, prepend=0, append=len(codes))
-    states = np.zeros(len(lengths), dtype=bool)
-    states[1::2] = True
-    return np.repeat(states, lengths)
+        may_precede |= codes == sep
+    opening = quotes & inside
+    if (opening[1:] > may_precede[:-1]).any():
+        delimiting = np.zeros_like(quotes)
+        delimiting[_delimiting(data, np.flatnonzero(quotes).tolist(), seps)] = True
+        return odd_so_far(delimiting)
+    return inside
+
+
+def odd_so_far(flags: Bools) -> Bools:
+    """Whether an odd number of flags is set up to each one, worked out 64 at a time."""
+    bits = np.packbits(flags, bitorder="little")
+    words = np.append(bits, np.zeros(-len(bits) % 8, np.uint8)).view("<u8")
+    for shift in 2 ** np.arange(6, dtype=np.uint64):
+        words ^= words << shift
+    words[1:] ^= -np.bitwise_xor.accumulate(words[:-1] >> np.uint64(63))
+    return np.unpackbits(words.view(np.uint8), count=len(flags), bitorder="little").view(bool)
 
 
 def _delimiting(data: bytes, quotes: list[int], seps: bytes) -> list[int]:

@@ -232,7 +232,11 @@ def _called_rows(column: pd.Series) -> list[int]:
         rows: list[int] = (start + np.flatnonzero(np.isin(codes, found))).tolist()
         return rows
 
+    def shows(start: int, stop: int) -> bool:
+        labels = "\0".join(map(str, column.iloc[start:stop].tolist()))
+        return any(map(_is_called, set(pattern_of(labels).split("\0"))))
+
     end = max(len(column) - _TAIL, 0)
-    if end < _ENDS or search(0, _ENDS) or search(end - _ENDS, end):
+    if end < _ENDS or shows(0, _ENDS) or shows(end - _ENDS, end):
         return search(0, None)
     return search(end, None)

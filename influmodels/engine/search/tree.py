@@ -7,6 +7,7 @@ from time import monotonic
 
 import numpy as np
 
+from influmodels._limits import keep_freed_memory
 from influmodels._types import Floats, Ints
 from influmodels.engine.search.branching import branch, finish, peel, thin
 from influmodels.engine.search.kernel import Kernel, load_kernel
@@ -112,7 +113,7 @@ class Tree:
 
         The kernel may leave some for later, unless `wholly`: a survey needs each level in one part.
         """
-        _keep_memory()
+        keep_freed_memory()
         more = self._size - nodes.depth
         if more == 1:
             return _join([finish(*batch) for batch in self._batches(nodes, leaders, False)])
@@ -178,14 +179,6 @@ class Tree:
         leaders.undefined += sum(comb(count, more) for count in nodes.count[lost].tolist())
         if not lost.all():
             yield from self._reduce(nodes[~lost], leaders)
-
-
-def _keep_memory() -> None:
-    """Once glibc has freed a block this large, it keeps smaller ones for reuse.
-
-    Otherwise every batch's arrays go back to the system, and page faults take a third of the time.
-    """
-    np.empty(2**21)
 
 
 def _join(parts: list[Nodes]) -> list[Nodes]:
