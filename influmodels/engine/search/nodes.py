@@ -36,6 +36,9 @@ class Nodes:
 
     @classmethod
     def joined(cls, parts: Sequence["Nodes"]) -> "Nodes":
+        parts = [part for part in parts if len(part)] or parts[:1]
+        if len(parts) == 1:
+            return parts[0]
         offsets = np.cumsum([0] + [len(part.pool) for part in parts[:-1]])
         return cls(
             np.concatenate([part.chosen for part in parts]),

@@ -183,5 +183,4 @@ class Tree:
 
 def _join(parts: list[Nodes]) -> list[Nodes]:
     """The nodes as one part, or as none if there are none."""
-    parts = [part for part in parts if len(part)]
-    return [Nodes.joined(parts)] if len(parts) > 1 else parts
+    return [Nodes.joined(parts)] if any(map(len, parts)) else []

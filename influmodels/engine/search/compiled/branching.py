@@ -37,15 +37,15 @@ def branch_fully(
     shares = relief(form, np.arange(n)[None], None)
     bonus = np.zeros(n) if shares is None else threshold**2 * shares[0]
     direction = np.empty((k, 0)) if form.direction is None else form.direction[:, None].copy()
-    chosen, pool, start, count = (
-        np.array(part, dtype=np.intp, order="C")
-        for part in (nodes.chosen, nodes.pool, nodes.start, nodes.count)
+    # Arrays of any other kind would be compiled for anew.
+    q, r = (np.require(part, float, "CWA") for part in (form.q, form.r))
+    chosen, start, count = (
+        np.require(part, np.intp, "CWA") for part in (nodes.chosen, nodes.start, nodes.count)
     )
+    pool = np.require(nodes.pool, np.int32, "CWA")
     listed = np.empty(_MOST_LISTED + count.max() ** 2, dtype=np.int32)
     lines = np.empty((len(listed), 3), dtype=np.intp)
     space = Workspace.of(k, m, nodes.depth, more, int(count.max()))
-    # Arrays of any other kind would be compiled for anew.
-    q, r = (np.require(part, float, ["C", "W", "A"]) for part in (form.q, form.r))
     problem = q, r, direction, bonus
     born, reached = _branch_all(
         *problem, chosen, pool, start, count, more, float(threshold), space, left, lines, listed
