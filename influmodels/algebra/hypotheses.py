@@ -29,9 +29,13 @@ def two_sided_p(statistic: Floats, df: float | None) -> Floats:
 
 
 def critical_value(alpha: float, df: float | None) -> float:
-    return float(
-        -(scipy.special.ndtri(alpha / 2) if df is None else scipy.special.stdtrit(df, alpha / 2))
-    )
+    tail = alpha / 2
+    if df is None:
+        return float(-scipy.special.ndtri(tail))
+    # Older SciPy gives eight digits. A round trip through the tail shows the error.
+    rough = float(scipy.special.stdtrit(df, tail))
+    error = float(scipy.special.stdtrit(df, scipy.special.stdtr(df, rough))) - rough
+    return error - rough if abs(error) < 1e-6 * abs(rough) else -rough
 
 
 def contrast_root(lines: Floats, root: Floats) -> Floats:

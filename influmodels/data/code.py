@@ -51,6 +51,16 @@ def arguments_of(code: str, *functions: str) -> set[str]:
     return {argument.id for argument in given if isinstance(argument, ast.Name)}
 
 
+def only_grouped_by(code: str) -> set[str]:
+    """The names that serve as keys of groupby, and as nothing else."""
+    nodes = list(ast.walk(parse(code)))
+    calls = [node for node in nodes if isinstance(node, ast.Call) and called(node) == "groupby"]
+    given = [argument for call in calls for argument in call.args]
+    keys = {key for argument in given for key in getattr(argument, "elts", [argument])}
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    return {n.id for n in names if n in keys} - {n.id for n in names if n not in keys}
+
+
 def read_as_labels(code: str) -> Iterator[str]:
     """The names whose cells `code` takes as they are, whether or not they look like numbers."""
     yield from arguments_of(code, *_TAKE_LABELS)

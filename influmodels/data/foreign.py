@@ -99,4 +99,4 @@ def _is_dictionary(column: Any) -> bool:
 
 
 def _library(value: Any) -> str:
-    return type(value).__module__.partition(".")[0]
+    return type(value).__module__.partition(".")[0].removesuffix("_expr")  # older Dask's frames

@@ -24,7 +24,15 @@ def inputs_of(code: str, columns: Mapping[str, Any]) -> Columns:
         whole = isinstance(column, pd.Series | np.ndarray) and column.dtype.kind in "iu"
         if whole and not is_identifier(name, column, code):
             inputs[name] = column.astype(np.int64 if codes.needs_integers(code) else float)
+        # Text has become a factor here, and pandas 2 warns when it groups by one.
+        elif _is_sorted_factor(column) and name in codes.only_grouped_by(code):
+            inputs[name] = column.astype(object)
     return inputs
+
+
+def _is_sorted_factor(column: Any) -> bool:
+    factor = isinstance(column, pd.Series) and isinstance(column.dtype, pd.CategoricalDtype)
+    return factor and bool(column.cat.categories.is_monotonic_increasing)
 
 
 def is_identifier(name: str, column: Any, code: str) -> bool:

@@ -38,11 +38,12 @@ def branch_fully(
     bonus = np.zeros(n) if shares is None else threshold**2 * shares[0]
     direction = np.empty((k, 0)) if form.direction is None else form.direction[:, None].copy()
     # Arrays of any other kind would be compiled for anew.
-    q, r = (np.require(part, float, "CWA") for part in (form.q, form.r))
+    q, r = (np.require(part, float, ["C", "W", "A"]) for part in (form.q, form.r))
     chosen, start, count = (
-        np.require(part, np.intp, "CWA") for part in (nodes.chosen, nodes.start, nodes.count)
+        np.require(part, np.intp, ["C", "W", "A"])
+        for part in (nodes.chosen, nodes.start, nodes.count)
     )
-    pool = np.require(nodes.pool, np.int32, "CWA")
+    pool = np.require(nodes.pool, np.int32, ["C", "W", "A"])
     listed = np.empty(_MOST_LISTED + count.max() ** 2, dtype=np.int32)
     lines = np.empty((len(listed), 3), dtype=np.intp)
     space = Workspace.of(k, m, nodes.depth, more, int(count.max()))
