@@ -87,6 +87,11 @@ class Comparison:
         )
         return known and self.largest < _SLIGHT and not self.verdict()
 
+    @property
+    def decided(self) -> Bools:
+        """Where an estimate is lost, where its sign flips, and where its test is reversed."""
+        return np.array([self.lost, self.flips, self.crosses])
+
     def verdict(self) -> str:
         """What these units decide, as an object of that verb; empty if nothing."""
         kinds = {

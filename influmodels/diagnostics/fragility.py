@@ -130,7 +130,9 @@ def _summary(analysis: Analysis, frame: pd.DataFrame, alpha: float) -> Summary:
         f"the sign, or to reverse the test at the {100 * alpha:g}% level; it is empty if no set "
         "was. Fewer than bound provably cannot.",
     ]
-    if frame["typical"].notna().any():
+    if frame["typical"].isna().all():
+        del shown["sign", "typical"]
+    else:
         notes.append(
             f"typical is the median that flips the sign in {_DRAWS} simulated data sets with this "
             "design, estimate and nonrobust error, and normal errors. Near it the signal is merely "

@@ -35,7 +35,8 @@ class Verdict:
     def findings(self, distances: Floats, status: Ints, pairs: pd.DataFrame) -> list[str]:
         """`pairs` are the leading ones, if they were searched."""
         failures, masked = self.analysis.failure_notes(status), self._masked_pairs(distances, pairs)
-        leader, decider = self._leader(distances), self._decider(distances)
+        leader = self._leader(distances)
+        decider = self._decider(distances, leader)
         but = self._reservation(decider, distances, masked)
         first = self.comparison(self.lines[0].suspect.units) if self.lines else None
         calm = not self.lines or (first is not None and first.is_slight)
@@ -145,16 +146,27 @@ class Verdict:
     def _leader(self, distances: Floats) -> Ints:
         return strongest(self.analysis, self.targets) if self.asked else smallest(-distances, 1)
 
-    def _decider(self, distances: Floats) -> _Decider | None:
+    def _decider(self, distances: Floats, leader: Ints) -> _Decider | None:
         """A unit that is not the first suspect, and what it alone decides."""
         first = self.lines[0].suspect.units if self.lines else ()
         if self.lines and (compared := self.comparison(np.asarray(first))) and compared.largest > 3:
             return None  # what decides this fit hardly matters, beside such a blunder
         candidates = possible_deciders(self.analysis, self.spoken, distances)
-        for unit in candidates[~np.isin(candidates, first)][: 1 + 2 * self.room, None]:
-            if (compared := self.comparison(unit, self.spoken)) and compared.verdict():
-                return unit, compared.verdict()
-        return None
+        tried = candidates[~np.isin(candidates, first)][: 1 + 2 * self.room].tolist()
+        # The candidates were chosen with the errors held fixed, which the leader changes most.
+        tried += [unit for unit in leader.tolist() if self.room and unit not in (*tried, *first)]
+        found = {
+            unit: compared
+            for unit in tried
+            if (compared := self.comparison(np.array([unit]), self.spoken)) and compared.verdict()
+        }
+        if not found:
+            return None
+        decided = next(iter(found.values())).decided
+        alike = [unit for unit, each in found.items() if (each.decided >= decided).all()]
+        named = next((unit for unit in alike if unit in leader), alike[0])
+        others = f", and is not the only such {self.noun}" * (len(alike) > 1)
+        return np.array([named]), found[named].verdict() + others
 
     def _reservation(
         self, decider: _Decider | None, distances: Floats, masked: list[pd.Series]

@@ -214,6 +214,18 @@ def test_a_harmless_suspect_does_not_hide_the_row_that_decides():
     assert verdict.endswith("row Malta alone decides the significance of tradeshare.")
 
 
+def test_a_row_is_not_singled_out_when_others_decide_too():
+    data = im.datasets.load("li_demoor_1")
+    res = im.tls("y ~ t1 + t2 - 1", data).fit()
+    refits = {
+        row: im.tls("y ~ t1 + t2 - 1", data.drop(row)).fit().pvalues["t2"] for row in data.index
+    }
+    assert res.pvalues["t2"] > 0.05 and sum(p < 0.05 for p in refits.values()) > 1
+    expected = f"row {min(refits, key=refits.get)} alone decides the significance of t2"
+    verdict = res.influence().summary().findings[0]
+    assert expected in verdict and verdict.endswith(", and is not the only such row.")
+
+
 def test_the_verdict_follows_the_chosen_target():
     cars = im.gls("mpg ~ wt + C(carb)", public("datasets", "mtcars")).fit().influence()
     assert "Maserati Bora alone decides whether" in cars.summary("C(carb)[T.8]").findings[0]
