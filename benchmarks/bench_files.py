@@ -72,6 +72,12 @@ def kinds():
     }
 
 
+def on_one_thread(read):
+    """As pandas read every file before version 3.1."""
+    with pd.option_context("mode.max_threads", 1):
+        read()
+
+
 def main():
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
@@ -81,9 +87,12 @@ def main():
                 continue
             path.write_bytes(text().encode())
             # In turns, so that a busy spell slows both.
-            readers = partial(pd.read_csv, path, **told), partial(im.read_table, path)
-            theirs, ours = np.min([[seconds(read, 1) for read in readers] for _ in range(5)], 0)
+            peer = partial(pd.read_csv, path, **told)
+            readers = peer, partial(on_one_thread, peer), partial(im.read_table, path)
+            times = [[seconds(read, 1) for read in readers] for _ in range(7)]
+            theirs, serial, ours = np.min(times, axis=0)
             report(f"read_table, {name} ({ours:.2f} s)", ours / theirs, "× pandas", at_most=3)
+            report("  against pandas on one thread", ours / serial, "× pandas", at_most=3)
 
 
 if __name__ == "__main__":
