@@ -72,8 +72,7 @@ class Basis:
 
     def _refined(self, y: Floats, coef: Floats) -> tuple[Floats, Floats]:
         """One step on residuals that have all their digits (Björck 1967)."""
-        parts = [product(self.x[part], coef) for part in batches(len(y), 32 * len(coef))]
-        fitted, remainder = (np.vstack(halves) for halves in zip(*parts, strict=True))
+        fitted, remainder = product(self.x, coef)
         high, low = two_sum(y, -fitted)
         high, low = two_sum(high, low - remainder)
         step, resid = self._project(high.copy())

@@ -6,6 +6,7 @@ et al. 2012). That keeps the speed of BLAS. Results are a value and the remainde
 
 import numpy as np
 
+from influmodels._limits import batches
 from influmodels._types import Floats
 
 _MOST_TERMS = 2**13  # per exact sum; fewer terms leave longer slices
@@ -32,12 +33,14 @@ def product(left: Floats, right: Floats) -> tuple[Floats, Floats]:
         part = slice(start, start + _MOST_TERMS)
         # Powers of two move the sizes of the terms into the left factor, without rounding.
         sizes = _power_above(np.abs(right[part]).max(axis=1))
-        a, b = left[:, part] * sizes, right[part] / sizes[:, None]
+        b = right[part] / sizes[:, None]
         bits = (52 - len(b).bit_length()) // 2
-        (a1, a2, a3), (b1, b2, b3) = _slices(a, 1, bits), _slices(b, 0, bits)
-        for term in (a1 @ b1, a1 @ b2, a2 @ b1, a1 @ b3 + a2 @ (b2 + b3) + a3 @ b):
-            value, error = two_sum(value, term)
-            remainder += error
+        b1, b2, b3 = _slices(b, 0, bits)
+        for rows in batches(len(left), 16 * len(b)):
+            a1, a2, a3 = _slices(left[rows, part] * sizes, 1, bits)
+            for term in (a1 @ b1, a1 @ b2, a2 @ b1, a1 @ b3 + a2 @ (b2 + b3) + a3 @ b):
+                value[rows], error = two_sum(value[rows], term)
+                remainder[rows] += error
     return two_sum(value, remainder)
 
 
@@ -48,7 +51,9 @@ def _power_above(sizes: Floats) -> Floats:
 def _leading(values: Floats, sizes: Floats, bits: int) -> tuple[Floats, Floats]:
     """The values rounded to so many bits below `sizes`, and what that leaves."""
     step = _power_above(sizes) * 2.0**-bits
-    head = np.rint(values / step) * step
+    head = values / step
+    np.rint(head, out=head)
+    head *= step
     return head, values - head
 
 

@@ -1,5 +1,6 @@
 """Ill-conditioned designs and wild rows, against exact rational arithmetic."""
 
+import tracemalloc
 from fractions import Fraction
 
 import naive
@@ -56,6 +57,18 @@ def test_compensated_products_against_fractions():
     right = rng.normal(size=(9000, 1)) * 10.0 ** rng.integers(-8, 8, (9000, 1))
     error = sum(map(rational, product(left, right))) - rational(left) @ rational(right)
     assert (np.abs(error.astype(float)) < 2.0**-83 * (np.abs(left) @ np.abs(right))).all()
+
+
+def test_a_compensated_product_makes_no_copy_of_a_large_factor():
+    rng = np.random.default_rng(0)
+    left, right = rng.normal(size=(600, 6000)), rng.normal(size=(6000, 1))
+    tracemalloc.start()
+    whole = np.hstack(product(left, right))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < left.nbytes / 2
+    error = rational(whole[::299]).sum(axis=1) - rational(left[::299]) @ rational(right[:, 0])
+    assert np.abs(error.astype(float)).max() < 2.0**-70
 
 
 @pytest.mark.parametrize("cell", [{"x": 5e5}, {"x": 1e12}, {"y": 1e12}, {"x": 1e12, "y": -1e12}])
