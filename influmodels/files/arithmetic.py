@@ -11,7 +11,6 @@ from influmodels._types import Floats, Ints
 _EXACT = 1e-9
 # Totals are often worked out before the figures above them are rounded.
 _ROUNDING = 2e-3
-_CENTRAL = {"sum", "mean", "median"}
 _MOST_COLUMNS = 40
 _LONGEST_GROUP = 2000
 _MOST_FOUND = 60
@@ -30,31 +29,31 @@ class Figures:
 
     def agrees(self, row: int, span: Ints) -> bool:
         """Whether half of the figures are, to rounding, a sum or an average over `span`."""
-        found = [self._statistics_of(*figure, span) & _CENTRAL for figure in self.of(row)]
-        return 2 * sum(map(bool, found)) >= len(found) and self._stands_out(row, span, found)
+        found = [any(self._statistics_of(*figure, span)) for figure in self.of(row)]
+        return 2 * sum(found) >= len(found) and self._stands_out(row, span, found)
 
     def statistics(self, row: int, span: Ints) -> set[str]:
         """The statistics over `span` that the row gives, the same in every column."""
         found = []
         for figure in self.of(row):
-            found.append(self._statistics_of(*figure, span, rare=True))
+            found.append(set(self._statistics_of(*figure, span, rare=True)))
             if not set.intersection(*found):
                 return set()
         return set.intersection(*found) if found else set()
 
-    def _statistics_of(self, value: float, column: Any, span: Ints, rare: bool = False) -> set[str]:
+    def _statistics_of(
+        self, value: float, column: Any, span: Ints, rare: bool = False
+    ) -> Iterator[str]:
         # A whole number may be rounded too, but hardly by more than a fiftieth.
         slack = _unit(value) / 2 if value % 1 else min(0.5, 0.02 * abs(value))
         slack += _EXACT * abs(value)
-        return {
-            name
-            for name, figure in _statistics(_present(column, span), rare)
-            if abs(figure - value) <= max(slack, _ROUNDING * abs(value) * (name == "sum"))
-        }
+        for name, figure in _statistics(_present(column, span), rare):
+            if abs(figure - value) <= max(slack, _ROUNDING * abs(value) * (name == "sum")):
+                yield name
 
-    def _stands_out(self, row: int, span: Ints, found: list[set[str]]) -> bool:
+    def _stands_out(self, row: int, span: Ints, found: list[bool]) -> bool:
         """Whether the agreement says anything: a year or a constant is often its own mean."""
-        figures = (figure for figure, names in zip(self.of(row), found, strict=True) if names)
+        figures = (figure for figure, agrees in zip(self.of(row), found, strict=True) if agrees)
         differs = np.any if all(found) else np.all
         return (len(span) == 1 and bool(found) and all(found)) or any(
             differs(_present(c, span) != v) for v, c in figures
@@ -185,7 +184,8 @@ def _statistics(values: Any, rare: bool) -> Iterator[tuple[str, float]]:
         return
     values = values.astype(float, copy=False)
     mean = values.mean()
-    yield from (("sum", values.sum()), ("mean", mean), ("median", np.median(values)))
+    yield from (("sum", values.sum()), ("mean", mean))
+    yield "median", np.median(values)  # Slow, so not worked out unless it is asked for.
     if rare:
         yield from (("count", count), ("range", np.ptp(values)))
         yield from (("quantile", figure) for figure in np.quantile(values, [0, 0.25, 0.75, 1]))

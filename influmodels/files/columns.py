@@ -206,6 +206,8 @@ def _numbers(cells: list[str | float], spelling: Spelling, has_gaps: bool) -> pd
 def _plain_again(column: pd.Series) -> pd.Series:
     """Plainly spelt text whose only strays may have gone."""
     if column.dropna().str.fullmatch(_ORDINARY).all():
+        if getattr(column.dtype, "storage", None) == "pyarrow":
+            column = column.astype("float64[pyarrow]")  # Rounds as Python does, far sooner.
         return column.astype(float)
     typer = ColumnTyper(Options(decimal=".", thousands=""))
     return typer.typed(column.to_frame())[column.name]

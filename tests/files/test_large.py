@@ -65,3 +65,13 @@ def test_an_odd_cell_far_down_is_read_as_in_a_small_file(read, monkeypatch, late
     (large, said), (small, expected) = outcome(0), outcome(len(text))
     pd.testing.assert_frame_equal(large, small)
     assert said == expected
+
+
+def test_a_column_whose_only_word_was_in_a_total_keeps_every_digit(read, both_ways):
+    values = np.random.default_rng(0).uniform(1, 900, (ROWS, 3))
+    values[7, 0] = np.nan
+    total = "Total,{},{}\n".format(*values[:, 1:].sum(axis=0))
+    table = pd.DataFrame(values, columns=["x", "y", "z"])
+    with pytest.warns(UserWarning, match="Total"):
+        found = read(table.to_csv(index=False, lineterminator="\n") + total)
+    pd.testing.assert_frame_equal(found, table, check_exact=True)
