@@ -19,16 +19,16 @@ import pytest
 from engine.search.problems import regression, search
 
 from influmodels import InflumodelsError, InflumodelsWarning
-from influmodels.engine.search import crews, parcels, progress, proof, strategy
+from influmodels.engine.search import crews, progress, proof, strategy
 from influmodels.engine.search.timing import Deadline
 
 
 @pytest.fixture
 def eager_workers(monkeypatch):
-    """Hand even short work to the workers, in many turns."""
+    """Hand even short work to the workers, a step per turn, so that fast machines take many too."""
     monkeypatch.setattr(strategy, "_OPENING_SECONDS", 0)
     monkeypatch.setattr(proof, "_PARALLEL_SECONDS", 0)
-    monkeypatch.setattr(parcels, "_LONGEST_TURN", 0.01)
+    monkeypatch.setattr(proof, "turn_seconds", lambda *plan: 5e-5)
     monkeypatch.setattr(strategy, "worth_loading", lambda seconds: False)
     monkeypatch.setattr(proof, "_FIRST_REVIEW_SECONDS", 0.05)
 
