@@ -1,12 +1,12 @@
 """Ill-conditioned designs and wild rows, against exact rational arithmetic."""
 
-import tracemalloc
 from fractions import Fraction
 
 import naive
 import numpy as np
 import pytest
 from cases import CASES, DATA, flat
+from memory import traced
 from numpy.testing import assert_allclose
 
 import influmodels as im
@@ -62,11 +62,9 @@ def test_compensated_products_against_fractions():
 def test_a_compensated_product_makes_no_copy_of_a_large_factor():
     rng = np.random.default_rng(0)
     left, right = rng.normal(size=(600, 6000)), rng.normal(size=(6000, 1))
-    tracemalloc.start()
-    whole = np.hstack(product(left, right))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < left.nbytes / 2
+    with traced() as memory:
+        whole = np.hstack(product(left, right))
+    assert memory.peak < left.nbytes / 2
     error = rational(whole[::299]).sum(axis=1) - rational(left[::299]) @ rational(right[:, 0])
     assert np.abs(error.astype(float)).max() < 2.0**-70
 

@@ -1,11 +1,11 @@
 """Labels, extreme data, refusals, and how results print."""
 
 import pickle
-import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
+from memory import traced
 from models.linear.outliers.dense import V, multivariate, table, univariate
 from numpy.testing import assert_allclose
 
@@ -174,11 +174,8 @@ def test_multivariate_memory_is_linear():
     frame.loc[7, "y2"] += 20
     options = {"response_cov": V, "scale": 1, "weights": "w", "constraints": "y1.x1 = y2.x1"}
     fit = im.mvols("y1 + y2 + y3 ~ x1 + x2", frame, **options).fit()
-    tracemalloc.start()
-    try:
+    with traced() as memory:
         fit.outlier_test()
         assert fit.snoop(1e-7).results.bse.notna().all(axis=None)
         assert fit.suspect_test([(7, "y2"), 9]).pvalue < 1e-9
-        assert tracemalloc.get_traced_memory()[1] < 30e6
-    finally:
-        tracemalloc.stop()
+    assert memory.peak < 30e6

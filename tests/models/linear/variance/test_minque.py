@@ -1,11 +1,11 @@
 import json
 import pickle
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from memory import traced
 from models.linear.variance.stacked import Stacked, design, row_matrices, survey, together
 from numpy.testing import assert_allclose
 from scipy import optimize, sparse
@@ -299,8 +299,7 @@ def test_results_pickle_and_print():
 def test_many_rows_need_no_square_array():
     n = 12_000
     data = survey(n)
-    tracemalloc.start()
-    try:
+    with traced() as memory:
         res = im.gls("y ~ x + u", data, weights="w", scale=1).fit()
         vc = res.minque(by="tool", random=["plot", "field", "day"], iterate=True)
         vc.results.summary()
@@ -311,10 +310,7 @@ def test_many_rows_need_no_square_array():
         im.mvols("y + y2 ~ x", data, constraints="y.x = y2.x").fit().minque(
             parts, prior={}
         ).insensitivity().summary()
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < n * n / 4
+    assert memory.peak < n * n / 4
     assert 0.05 < size < 0.5
     assert (np.abs(vc.params[["plot", "field", "level", "gps"]] - [1, 1, 1, 2.25]) < 0.2).all()
 
