@@ -71,17 +71,21 @@ class _Table:
 
     def labelled(self) -> tuple[list[int], list[int]]:
         """Rows called totals or means, wherever they are: those that add up, and the rest."""
-        called = sorted({row for column in self._labels for row in _called_rows(column)})
-        if not called or 2 * len(called) > len(self._lines) + _TAIL:
+        marked = np.zeros(len(self._lines), dtype=bool)
+        for column in self._labels:
+            marked[_called_rows(column)] = True
+        called = np.flatnonzero(marked)
+        if not len(called) or 2 * len(called) > len(marked) + _TAIL:
             return [], []
         # Where such a word is the level of a factor, the first few rows show it.
-        if len(called) > _ENDS and not self._adding_up(called[: 2 * _TAIL])[0]:
+        if len(called) > _ENDS and not self._adding_up(called[: 2 * _TAIL], called[3 * _TAIL])[0]:
             return [], []
-        return self._adding_up(called)
+        return self._adding_up(called, len(marked))
 
-    def _adding_up(self, called: list[int]) -> tuple[list[int], list[int]]:
-        runs = self._runs(called)
-        data = np.delete(np.arange(len(self._lines)), [row for run in runs for row in run])
+    def _adding_up(self, called: Ints, count: int) -> tuple[list[int], list[int]]:
+        """The same as `labelled`, judged by the first `count` rows."""
+        runs = self._runs(called.tolist())
+        data = np.delete(np.arange(count), [row for run in runs for row in run if row < count])
         cuts = [0, *np.searchsorted(data, [run[0] for run in runs]).tolist(), len(data)]
         groups = [data[start:stop] for start, stop in pairwise(cuts)]
         agreed: list[list[int]] = []
@@ -223,14 +227,13 @@ def _is_called(label: str) -> bool:
     return bool(_CALLED.search(label)) and len(label.split()) < 7
 
 
-def _called_rows(column: pd.Series) -> list[int]:
+def _called_rows(column: pd.Series) -> Ints:
     """Subtotals would show near either end of a long table; only then is all of it searched."""
 
-    def search(start: int, stop: int | None) -> list[int]:
+    def search(start: int, stop: int | None) -> Ints:
         codes, labels = column.iloc[start:stop].factorize()
-        found = [code for code, label in enumerate(labels.tolist()) if _is_called(label)]
-        rows: list[int] = (start + np.flatnonzero(np.isin(codes, found))).tolist()
-        return rows
+        found = [*map(_is_called, labels.tolist()), False]
+        return start + np.flatnonzero(np.take(found, codes))
 
     def shows(start: int, stop: int) -> bool:
         labels = "\0".join(map(str, column.iloc[start:stop].tolist()))
