@@ -6,6 +6,7 @@ from itertools import takewhile
 import numpy as np
 
 from influmodels._types import Bools
+from influmodels.files.bits import packed, unpacked
 from influmodels.files.cutting import cuts, side_by_side
 from influmodels.files.numerals import is_number
 from influmodels.files.quoting import NEWLINE, SPACE, inside_quotes
@@ -48,8 +49,8 @@ def _at_blanks(data: bytes) -> bytes:
     """Turn each run of blanks between fields into a tab."""
     codes = np.frombuffer(data, np.uint8)
     blank = (codes == SPACE) | (codes == _TAB)
-    if (inside := inside_quotes(data, b" \t")) is not None:
-        blank &= ~inside
+    if (inside := inside_quotes(data, b" \t", packed(blank | (codes == NEWLINE)))) is not None:
+        blank &= unpacked(~inside, len(data))
     codes = codes - (blank & (codes == SPACE)).view(np.uint8) * np.uint8(SPACE - _TAB)
     # Keep the last of each run, and then not at either end of a line.
     spare = blank & np.roll(blank | (codes == NEWLINE), -1)

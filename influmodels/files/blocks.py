@@ -6,12 +6,13 @@ pandas pads short lines and lets a stray quote swallow rows, so the fields are c
 import csv
 import io
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from influmodels._errors import InflumodelsError
 from influmodels._types import Bools, Ints
+from influmodels.files.bits import Bits, are_set, count_before, following, packed, unpacked
 from influmodels.files.numerals import is_number
 from influmodels.files.quoting import NEWLINE, QUOTE, SPACE, inside_quotes
 from influmodels.files.rows import Row
@@ -29,6 +30,8 @@ class Block:
 
     data: memoryview
     lines: Ints
+    # The separators and line feeds that end a field.
+    ends: Bits
     # Whether a field begins with a blank. pandas is a third slower if it has to expect that.
     padded: bool = False
     # The records that were taken out: short ones without a number, and the other misfits.
@@ -36,6 +39,9 @@ class Block:
     ragged: list[Row] = field(default_factory=list)
     # The first and last line of records that may be rows joined by ditto marks.
     joined: list[tuple[int, int]] = field(default_factory=list)
+
+    def field_ends(self) -> Ints:
+        return np.flatnonzero(unpacked(self.ends, len(self.data)))
 
 
 class Layout(NamedTuple):
@@ -46,58 +52,59 @@ class Layout(NamedTuple):
     named: int
 
 
-def regular_block(piece: memoryview, before: int, layout: Layout) -> tuple[Block, Ints]:
-    """The block from a piece that follows `before` lines, and where each of its fields ends."""
+def regular_block(piece: memoryview, before: int, layout: Layout) -> Block:
+    """The block from a piece that follows `before` lines."""
     data, width = bytes(piece), layout.width
     codes = np.frombuffer(data, np.uint8)
-    breaks = codes == NEWLINE
-    marks = breaks | (codes == ord(layout.sep))
-    padded = b" " in data and (data[0] == SPACE or (marks[:-1] & (codes[1:] == SPACE)).any())
-    inside = inside_quotes(data, layout.sep.encode())
-    ends = np.flatnonzero(marks if inside is None else marks > inside)
-    count = int(np.count_nonzero(breaks))
-    block = Block(piece, np.arange(before + 1, before + 1 + count), bool(padded))
-    closed = inside is None or not inside[-1]
-    if closed and len(ends) == count * width and breaks[ends[width - 1 :: width]].all():
-        return block, ends
-    last = np.flatnonzero(breaks[ends])
-    starts = np.append(0, ends[last] + 1)
-    newlines = np.flatnonzero(breaks)
-    lines = before + 1 + np.searchsorted(newlines, starts)
-    block.lines = lines[:-1]
-    if inside is not None:
-        _refuse_open_quotes(codes, inside, marks, starts, lines)
-        block.joined = _joined(marks, newlines, lines, width)
-    fits = np.diff(last, prepend=-1) == width
-    if fits.all():
-        return block, ends
-    _mend(block, data, starts, fits, layout)
-    return block, regular_block(block.data, 0, layout)[1]
+    flags = codes == NEWLINE
+    line_starts = np.append(0, np.flatnonzero(flags) + 1)
+    flags |= codes == ord(layout.sep)
+    marks = packed(flags)
+    inside = inside_quotes(data, layout.sep.encode(), marks)
+    ends = marks if inside is None else marks & ~inside
+    padded = b" " in data and (following(ends, first=True) & packed(codes == SPACE)).any()
+    starts, lines = line_starts, np.arange(before + 1, before + 1 + len(line_starts))
+    joined = []
+    if inside is not None and (within := are_set(inside, line_starts[1:] - 1)).any():
+        opens_record = np.append(True, ~within)
+        starts, lines = starts.compress(opens_record), lines.compress(opens_record)
+        _refuse_open_quotes(data, inside, marks, starts, lines)
+        joined = _joined(np.diff(count_before(marks, line_starts)), lines, width)
+    block = Block(piece, lines[:-1], ends, bool(padded), joined=joined)
+    fits = np.diff(count_before(ends, starts)) == width
+    if not fits.all():
+        _mend(block, data, starts, fits, layout)
+        block.ends = regular_block(block.data, 0, layout).ends
+    return block
 
 
-def _refuse_open_quotes(codes: Any, inside: Bools, marks: Bools, starts: Ints, lines: Ints) -> None:
+def _refuse_open_quotes(data: bytes, inside: Bits, marks: Bits, starts: Ints, lines: Ints) -> None:
     """Tell cells with line breaks from stray quotes that have swallowed rows."""
-    closing = inside[:-2] & ~inside[1:-1]
-    stray = np.flatnonzero(closing & ~marks[2:] & (codes[2:] != QUOTE))
-    for place in np.searchsorted(starts, stray, side="right") - 1:
-        if place + 1 < len(lines) and lines[place + 1] > lines[place] + 1:
-            raise OpenQuote(lines[place])
-    if inside[-1]:
+    closing = following(inside) & ~inside
+    stray = following(closing) & ~marks & ~packed(np.frombuffer(data, np.uint8) == QUOTE)
+    if stray.any():
+        swallowing = (np.diff(count_before(stray, starts)) > 0) & (np.diff(lines) > 1)
+        if swallowing.any():
+            raise OpenQuote(lines[swallowing.argmax()])
+    if starts[-1] < len(data):
         raise OpenQuote(lines[-1])
 
 
-def _joined(marks: Bools, newlines: Ints, lines: Ints, width: int) -> list[tuple[int, int]]:
-    """The first record of several lines that would each make a row."""
-    long = np.diff(lines) > 1
-    if width == 1 or not long.any():
+def _joined(fields: Ints, lines: Ints, width: int) -> list[tuple[int, int]]:
+    """The first record of several lines that would each make a row, by their count of `fields`."""
+    if width == 1:
         return []
-    whole = np.add.reduceat(marks, np.append(0, newlines[:-1] + 1), dtype=np.uint16) == width
-    all_whole = np.logical_and.reduceat(whole, lines[:-1] - lines[0])
-    return [(int(lines[p]), int(lines[p + 1]) - 1) for p in np.flatnonzero(long & all_whole)[:1]]
+    partial = np.diff(np.append(0, np.cumsum(fields != width)).take(lines - lines[0]))
+    found = np.flatnonzero((np.diff(lines) > 1) & (partial == 0))
+    return [(int(lines[place]), int(lines[place + 1]) - 1) for place in found[:1]]
 
 
 def _mend(block: Block, data: bytes, starts: Ints, fits: Bools, layout: Layout) -> None:
     """Write the records that do not fit again, or take them out."""
+    if (empty := (np.diff(starts) == 1) & ~fits).any():
+        data = np.delete(np.frombuffer(data, np.uint8), starts[:-1][empty]).tobytes()
+        starts = np.append((starts[:-1] - np.cumsum(empty))[~empty], len(data))
+        block.lines, fits = block.lines[~empty], fits[~empty]
     pieces, done = [], 0
     keep = fits.copy()
     misfits = np.flatnonzero(~fits)
@@ -105,11 +112,10 @@ def _mend(block: Block, data: bytes, starts: Ints, fits: Bools, layout: Layout) 
     for place, start, stop in zip(misfits.tolist(), *bounds, strict=True):
         pieces.append(data[done:start])
         done = stop
-        if stop - start > 1:
-            (row,) = records(data[start:stop].decode(), layout.sep, int(block.lines[place]) - 1)
-            if record := _mended(row, block, *layout):
-                pieces.append(record)
-                keep[place] = True
+        (row,) = records(data[start:stop].decode(), layout.sep, int(block.lines[place]) - 1)
+        if record := _mended(row, block, *layout):
+            pieces.append(record)
+            keep[place] = True
     block.data, block.lines = memoryview(b"".join([*pieces, data[done:]])), block.lines[keep]
 
 

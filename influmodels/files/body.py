@@ -17,7 +17,6 @@ from influmodels.files.options import Options
 from influmodels.files.parsing import parse
 from influmodels.files.rows import Row
 from influmodels.files.separator import ONE_COLUMN, line_offset
-from influmodels.files.shapes import Shapes, shapes_of
 from influmodels.files.spelling import Spelling, is_numbering
 from influmodels.files.tidying import NO_ROWS
 
@@ -40,7 +39,7 @@ class Body:
         """The columns by position and the rows by line. `sample` has the first cells of each."""
         names = list(sample)
         shaped, trusted = self._numeric(sample, typer)
-        blocks, shapes = self._scan(shaped)
+        blocks = self._scan()
         for first, last in [lines for block in blocks for lines in block.joined][:1]:
             warn(
                 f"Lines {first} to {last} each look like a row, but quotes join them into one. "
@@ -50,11 +49,11 @@ class Body:
         if any(block.ragged for block in blocks) or not any(len(block.lines) for block in blocks):
             raise self._ragged(misfits[0], omissions) if misfits else InflumodelsError(NO_ROWS)
         if shaped or trusted:
-            cells = LargeTable(blocks, shapes, shaped, self.layout).cells(names, typer, trusted)
+            cells = LargeTable(blocks, shaped, self.layout).cells(names, typer, trusted)
         else:
             cells = parse(blocks, self.layout)
         if failed := [place for place in trusted if names[place] not in typer.finished]:
-            again = LargeTable(*self._scan(failed), failed, self.layout)
+            again = LargeTable(blocks, failed, self.layout)
             cells[failed] = again.cells(names, typer, {}, usecols=failed)
         if misfits:
             if cells[cells.index > misfits[0].line].notna().any(axis=None):
@@ -80,23 +79,19 @@ class Body:
                 shaped.append(place)
         return shaped, trusted
 
-    def _scan(self, places: list[int]) -> tuple[list[Block], list[Shapes]]:
-        """The blocks, and the shapes of the columns at `places` in each."""
-        above, width = self.header.end, self.layout.width
+    def _scan(self) -> list[Block]:
+        above = self.header.end
 
-        def scan(cut: tuple[int, int, int]) -> tuple[Block, Shapes | None]:
+        def scan(cut: tuple[int, int, int]) -> Block:
             start, stop, before = cut
-            piece = memoryview(self.data)[start:stop]
-            block, ends = regular_block(piece, above + before, self.layout)
-            return block, shapes_of(block.data, ends, width, places) if places else None
+            return regular_block(memoryview(self.data)[start:stop], above + before, self.layout)
 
         start = line_offset(self.data, above)
         try:
             # In a wide table, a block still needs enough rows to repay the work per column.
-            scanned = side_by_side(scan, cuts(self.data, start, least=10_000 * width))
+            return side_by_side(scan, cuts(self.data, start, least=10_000 * self.layout.width))
         except OpenQuote:  # Inch marks may have put a cut inside a cell.
-            scanned = [scan((start, len(self.data), 0))]
-        return [block for block, _ in scanned], [shapes for _, shapes in scanned if shapes]
+            return [scan((start, len(self.data), 0))]
 
     def _ragged(self, row: Row, omissions: Omissions) -> InflumodelsError:
         (sep, width, _), header = self.layout, self.header

@@ -7,14 +7,15 @@ import pandas as pd
 
 from influmodels._errors import listing, warn
 from influmodels.files.cutting import side_by_side
-from influmodels.files.labels import as_text, typed_labels
+from influmodels.files.labels import GAPS, TRUTH_VALUES, as_text, typed_labels
 from influmodels.files.marks import Evidence, decimal_mark
 from influmodels.files.numerals import MISSING, NEVER_LABELS, is_number, is_word, mostly_numbers
 from influmodels.files.options import Options
 from influmodels.files.spelling import Spelling, are_codes, merging_columns
+from influmodels.files.suspects import suspects
 
 EXACT_FLOATS = 2**53
-_LONG = 20_000
+_LONG, _FIRST = 20_000, 1000
 # Spelt in the one way that pandas can be trusted with.
 _ORDINARY = r"-?(?:0|[1-9][0-9]{0,14})(?:\.0|\.[0-9]*[1-9])?"
 
@@ -106,8 +107,10 @@ class ColumnTyper:
 
     def _unless_numeric(self, raw: pd.Series) -> tuple[pd.Series, list[str] | None]:
         """The typed column and its remarks; or, if it is mostly numbers, its cells and None."""
-        if by_level := self._by_level(raw):
-            return by_level
+        if len(raw) >= _LONG and raw.name not in self.options.text and raw.dtype != object:
+            first = raw.iloc[:_FIRST].dropna()
+            if found := self._unchanged(raw, first) or self._by_level(raw, first):
+                return found
         column = self._trimmed(raw)
         if column.name in self.options.text:
             return as_text(column), []
@@ -115,12 +118,24 @@ class ColumnTyper:
             return dates, []
         return (column, None) if _mostly_numbers(column) else typed_labels(column, self.options)
 
-    def _by_level(self, column: pd.Series) -> tuple[pd.Series, list[str]] | None:
-        """A long column of a few words, typed by looking at each word once."""
-        if len(column) < _LONG or column.name in self.options.text or column.dtype == object:
+    def _unchanged(self, column: pd.Series, first: pd.Series) -> tuple[pd.Series, list[str]] | None:
+        """A long column of labels, if its `first` cells and its suspect ones need no change."""
+        words = set(map(str.strip, first.tolist())) - MISSING
+        if len(first) <= 100 or words <= TRUTH_VALUES:
             return None
-        first = column.iloc[:1000].dropna().unique().tolist()
-        if not 0 < len(first) < 100 or not all(map(is_word, map(str.strip, first))):
+        flags = suspects(column, {*NEVER_LABELS, *GAPS, *(self.options.na_values or ())})
+        if flags is None:
+            return None
+        odd = pd.Series(column[flags].unique(), name=column.name)
+        seen = pd.concat([column.iloc[:_FIRST], odd], ignore_index=True)
+        if not self._trimmed(seen).equals(seen) or _mostly_numbers(column):
+            return None
+        return column, typed_labels(seen, self.options)[1]
+
+    def _by_level(self, column: pd.Series, first: pd.Series) -> tuple[pd.Series, list[str]] | None:
+        """A long column of a few words, typed by looking at each word once."""
+        words = set(map(str.strip, first.unique().tolist())) - MISSING
+        if not 0 < len(words) < 100 or any(map(is_number, words)):
             return None
         codes, levels = column.factorize(use_na_sentinel=False)
         if any(map(is_number, levels[:1000].dropna().str.strip())):
@@ -178,7 +193,9 @@ def _dates(column: pd.Series) -> pd.Series | None:
 
 def _mostly_numbers(column: pd.Series) -> bool:
     # An even spread is enough: a column of nothing but numbers passes on any sample.
-    sample = column.iloc[:: len(column) // 500 + 1].dropna().tolist()
+    spread = np.zeros(len(column), dtype=bool)
+    spread[:: len(column) // 500 + 1] = True
+    sample = column.array[spread].dropna().tolist()  # For a slice, Arrow would copy the column.
     if len(column) >= 500 and sum(cell not in MISSING for cell in sample) < 100:
         cells = column[column.notna() & ~column.isin(MISSING)]
         sample = cells.iloc[:: len(cells) // 1000 + 1].tolist()

@@ -1,16 +1,19 @@
 """Cut long text into pieces that fit the processor's cache, to be worked on side by side."""
 
+import io
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate, pairwise
 from typing import TypeVar
 
 import numpy as np
 
 from influmodels._limits import keep_freed_memory
-from influmodels.files.quoting import NEWLINE
+from influmodels.files.quoting import NEWLINE, QUOTE
 
 BLOCK_BYTES = 2**21
+THREADS = min(4, os.cpu_count() or 1)
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
@@ -20,23 +23,54 @@ def side_by_side(work: Callable[[_In], _Out], items: Sequence[_In]) -> list[_Out
     if len(items) < 2:
         return list(map(work, items))
     keep_freed_memory()
-    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(THREADS) as pool:
         return list(pool.map(work, items))
+
+
+def assembled(sizes: Sequence[int], fill: Callable[[int, memoryview], object]) -> bytes:
+    """Bytes in parts of these sizes, each written by `fill`, which is given its number.
+
+    The first touch of new memory costs more than the copy, and this way threads share it.
+    """
+    edges = [0, *accumulate(sizes)]
+    whole = io.BytesIO(bytes(edges[-1]))
+
+    def write(number: int) -> None:
+        with view[edges[number] : edges[number + 1]] as part:
+            fill(number, part)
+
+    with whole.getbuffer() as view:
+        side_by_side(write, range(len(sizes)))
+    return whole.getvalue()
+
+
+def whole_lines(data: bytes, start: int = 0, least: int = 0) -> list[tuple[int, int]]:
+    """Where each piece of the text from `start` on starts and stops."""
+    edges = [start]
+    while edges[-1] < len(data):
+        edges.append(data.find(b"\n", edges[-1] + max(least, BLOCK_BYTES)) + 1 or len(data))
+    return list(pairwise(edges))
 
 
 def cuts(data: bytes, start: int, least: int = 0) -> list[tuple[int, int, int]]:
     """Where each block starts and stops, and the lines before it. No pair of quotes is cut."""
     codes, quoted = np.frombuffer(data, np.uint8), b'"' in data
-    found, lines = [], 0
-    while start < len(data):
-        stop = data.find(b"\n", start + max(least, BLOCK_BYTES)) + 1 or len(data)
-        odd = quoted and np.count_nonzero(codes[start:stop] == ord('"')) % 2
+
+    def census(span: tuple[int, int]) -> tuple[int, int]:
+        piece = codes[slice(*span)]
+        quotes = np.count_nonzero(piece == QUOTE) if quoted else 0
+        return int(np.count_nonzero(piece == NEWLINE)), int(quotes)
+
+    pieces = whole_lines(data, start, least)
+    so_far = np.cumsum(side_by_side(census, pieces), axis=0).tolist()
+    found, lines_before, quotes_before = [], 0, 0
+    for (_, stop), (lines, quotes) in zip(pieces, so_far, strict=True):
         for _ in range(100):  # A quote that stays open for longer is an inch mark.
-            if not odd or stop == len(data):
+            if (quotes - quotes_before) % 2 == 0 or stop == len(data):
                 break
             end = data.find(b"\n", stop) + 1
-            odd, stop = odd ^ data.count(b'"', stop, end) % 2, end
-        found.append((start, stop, lines))
-        lines += int(np.count_nonzero(codes[start:stop] == NEWLINE))
-        start = stop
+            stop, lines, quotes = end, lines + 1, quotes + data.count(b'"', stop, end)
+        if stop > start:
+            found.append((start, stop, lines_before))
+            start, lines_before, quotes_before = stop, lines, quotes
     return found

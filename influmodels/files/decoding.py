@@ -7,6 +7,7 @@ import unicodedata
 import numpy as np
 
 from influmodels._errors import InflumodelsError, warn
+from influmodels.files.cutting import assembled, side_by_side, whole_lines
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -49,18 +50,16 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
     encoding = encoding or _marked_encoding(data)
     if encoding is None and _CONTROLS.search(data, 0, 4096):
         raise InflumodelsError("it is not a text file, nor in any other format that can be read.")
-    if encoding in (None, "utf-8", "utf-8-sig") and _is_composed_utf8(
-        bare := data.removeprefix(codecs.BOM_UTF8)
-    ):
-        data = bare
-    else:
+    start = len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8)
+    if encoding not in (None, "utf-8", "utf-8-sig") or not _is_composed_utf8(data, start):
         try:
             text = data.decode() if encoding is None else _decode_as(data, encoding)
         except UnicodeDecodeError:
             text = _decode_code_page(data)
         data = unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode(errors="replace")
-    if b"\r" in data:
-        data = _with_line_feeds(data)
+        start = 0
+    if start or b"\r" in data:
+        data = _with_line_feeds(data, start)
     if b"\0" in data:
         # Fixed-width exports pad their fields with zero bytes.
         data = _PADDING.sub(b"", data)
@@ -74,31 +73,47 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
     return data if data.endswith(b"\n") else data + b"\n"
 
 
-def _is_composed_utf8(data: bytes) -> bool:
-    """Whether the bytes can stay as they are. Piece by piece, that is quick to tell."""
-    if data.isascii():
-        return True
-    start = 0
-    while start < len(data):
-        stop = data.find(b"\n", start + 2**16) + 1 or len(data)
+def _is_composed_utf8(data: bytes, start: int) -> bool:
+    """Whether the bytes from `start` on can stay as they are."""
+    codes = np.frombuffer(data, np.uint8)
+
+    def is_composed(span: tuple[int, int]) -> bool:
+        piece = codes[slice(*span)]
+        if piece.max() < 128:
+            return True
+        # Of ASCII, only the letter before an accent matters.
+        kept = piece > 127
+        kept[:-1] |= kept[1:].copy()
         try:
-            text = data[start:stop].decode()
+            text = str(piece.compress(kept).data, "utf-8")
         except UnicodeDecodeError:
             return False
-        # Latin-1 has no combining accents.
-        beyond = len(text.encode("latin-1", "ignore")) < len(text)
-        if beyond and ("\ufeff" in text or not unicodedata.is_normalized("NFC", text)):
-            return False
-        start = stop
-    return True
+        return "\ufeff" not in text and unicodedata.is_normalized("NFC", text)
+
+    return data.isascii() or all(side_by_side(is_composed, whole_lines(data, start)))
 
 
-def _with_line_feeds(data: bytes) -> bytes:
-    codes = np.frombuffer(data, np.uint8)
-    pieces = (codes[start : start + 2**18 + 1] for start in range(0, len(codes), 2**18))
-    if any(((piece[:-1] == 13) & (piece[1:] != 10)).any() for piece in pieces):
-        return re.sub(rb"\r+\n|\r", b"\n", data) if b"\n" in data else data.replace(b"\r", b"\n")
-    return data.replace(b"\r", b"")
+def _with_line_feeds(data: bytes, start: int) -> bytes:
+    """The bytes from `start` on, with a line feed for each line's end."""
+    if b"\n" not in data:
+        return data[start:].replace(b"\r", b"\n")
+    codes, spans = np.frombuffer(data, np.uint8), whole_lines(data, start)
+
+    def spare_returns(span: tuple[int, int]) -> int | None:
+        """How many there are, or None if one ends a line by itself."""
+        piece = codes[slice(*span)]
+        returns = piece == 13
+        lone = (returns[:-1] > (returns[1:] | (piece[1:] == 10))).any() or returns[-2:].all()
+        return None if lone else int(np.count_nonzero(returns))
+
+    def write(number: int, part: memoryview) -> None:
+        piece = data[slice(*spans[number])].replace(b"\r", b"")
+        np.copyto(np.asarray(part), np.frombuffer(piece, np.uint8))  # Other threads can go on.
+
+    counts = [count for count in side_by_side(spare_returns, spans) if count is not None]
+    if len(counts) < len(spans):
+        return re.sub(rb"\r(?:\r*\n)?", b"\n", data[start:])
+    return assembled([b - a - count for (a, b), count in zip(spans, counts, strict=True)], write)
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -8,9 +8,10 @@ from influmodels.files.numerals import MISSING, TAGGED, YEAR
 from influmodels.files.options import Options
 
 _TRUE, _FALSE = ("TRUE", "True", "true"), ("FALSE", "False", "false")
+TRUTH_VALUES = frozenset(_TRUE + _FALSE)
 _WITH_UNIT = re.compile(r"[-+]?[0-9][0-9.,]*(?P<unit> ?[^0-9\s.,/:_+–-][^\s]{0,7})")
 # More often a gap than a level, unlike None or a dash.
-_GAPS = {"NA", "N.A.", "n.a.", ".", "..", "?", ":", "\\N", "#NV", *TAGGED}
+GAPS = {"NA", "N.A.", "n.a.", ".", "..", "?", ":", "\\N", "#NV", *TAGGED}
 # Beside these, NA is Namibia or North America.
 _PLACES = {"US", "GB", "UK", "DE", "FR", "CN", "JP", "BR", "ZA", "BW", "EU", "AF", "EMEA", "APAC"}
 
@@ -28,14 +29,14 @@ def typed_labels(column: pd.Series, options: Options) -> tuple[pd.Series, list[s
     first = column.iloc[:1000].dropna()
     first = first if len(first) > 100 else column.dropna().iloc[:1000]
     words = set(first.tolist()) - MISSING
-    if words <= {*_TRUE, *_FALSE}:
+    if words <= TRUTH_VALUES:
         true = column.isin(_TRUE)
         unknown = ~(true | column.isin(_FALSE))
         if column[unknown].dropna().isin(MISSING).all():
             return (true.astype("boolean").mask(unknown) if unknown.any() else true), []
     remarks = _of_units(words, repr(column.name))
     if "" not in (options.na_values or ()):
-        gaps = set(column[column.isin(_GAPS)].unique())
+        gaps = set(column[column.isin(GAPS)].unique())
         if words & _PLACES and all(re.fullmatch("[A-Z]{2,5}", word) for word in words):
             gaps.discard("NA")
         for gap in sorted(gaps)[:1]:

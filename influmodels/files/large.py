@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from influmodels._types import Bools
+from influmodels.files.bits import odd_so_far, packed, unpacked
 from influmodels.files.blocks import Block, Layout
 from influmodels.files.columns import ColumnTyper
+from influmodels.files.cutting import side_by_side
 from influmodels.files.numerals import CURRENCIES, MISSING, is_number
 from influmodels.files.parsing import parse
-from influmodels.files.quoting import odd_so_far
-from influmodels.files.shapes import Shapes, unquoted
+from influmodels.files.shapes import Shapes, bounds, shapes_of, unquoted
 from influmodels.files.spelling import Spelling, are_codes
 
 # Each further spelling costs time in every column of every block.
@@ -27,9 +28,11 @@ _USUAL_GAPS = ("NA", "NaN", "nan", "N/A", "#N/A", "NULL", ".")
 class LargeTable:
     """Blocks, and the shapes in the columns at `places`."""
 
-    def __init__(
-        self, blocks: list[Block], shapes: list[Shapes], places: list[int], layout: Layout
-    ) -> None:
+    def __init__(self, blocks: list[Block], places: list[int], layout: Layout) -> None:
+        def sort(block: Block) -> Shapes:
+            return shapes_of(block.data, block.field_ends(), layout.width, places)
+
+        shapes = side_by_side(sort, blocks) if places else []
         self._blocks, self._shapes, self._places, self._layout = blocks, shapes, places, layout
         self._examples: dict[int, dict[int, str]] = {place: {} for place in places}
         self._counts: Counter[int] = Counter()
@@ -139,12 +142,13 @@ class LargeTable:
 
     def _respelt(self, keys: set[int], swaps: dict[str, str], number: int) -> memoryview:
         """A block, with characters swapped in the cells of these shapes."""
-        shapes, data = self._shapes[number], self._blocks[number].data
-        chosen = np.array([key in keys for key in shapes.keys], bool).take(shapes.codes)
-        starts = shapes.starts[chosen]
-        edges = np.zeros(len(data), dtype=bool)
-        edges[starts] = edges[starts + shapes.lengths[chosen]] = True
-        return _swapped(data, odd_so_far(edges), swaps)
+        shapes, block = self._shapes[number], self._blocks[number]
+        chosen = np.array([key in keys for key in shapes.keys], bool).take(shapes.codes.ravel())
+        starts, lengths = bounds(block.field_ends(), self._layout.width, self._places)
+        starts = starts.compress(chosen)
+        edges = np.zeros(len(block.data), dtype=bool)
+        edges[starts] = edges[starts + lengths.compress(chosen)] = True
+        return _swapped(block.data, unpacked(odd_so_far(packed(edges)), len(edges)), swaps)
 
     def _merging(self, frame: pd.DataFrame, spellings: dict[int, Spelling]) -> list[int]:
         """The columns in which one number has two spellings, and those that share their values."""

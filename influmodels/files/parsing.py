@@ -1,8 +1,7 @@
 """pandas parses the blocks, side by side."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from itertools import chain
-from math import ceil
+from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,11 @@ import pandas as pd
 
 from influmodels._types import Ints
 from influmodels.files.blocks import Block, Layout
-from influmodels.files.cutting import side_by_side
+from influmodels.files.cutting import THREADS, side_by_side
 
 # Before pandas 3.1 the default converter drops digits, all of them after 17 leading zeros.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _PRECISION = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
-# pandas pays for each call, so it gets several blocks at a time; but every thread needs some.
-_MOST_BLOCKS, _FEWEST_CALLS = 4, 4
 
 
 class _Source:
@@ -52,10 +49,25 @@ def parse(
     first = layout.sep.join("0" if place in numbers else "x\x01" for place in places) + "\n"
     gaps = {place: ["", *(missing or {}).get(place, ())] for place in places}
 
-    def read(group: Ints) -> pd.DataFrame:
+    # Numbers go straight to their place, while they are in the cache.
+    edges = [0, *accumulate(len(block.lines) for block in blocks)]
+    numeric = [place for place in options.get("usecols", places) if place in numbers]
+    stores = dict(zip(numeric, np.empty((len(numeric), edges[-1])), strict=True))
+    parts: list[dict[int, Any]] = [{} for _ in blocks]
+
+    def keep(number: int, table: pd.DataFrame) -> None:
+        for place, column in table.items():
+            if column.dtype.kind in "if":
+                values = stores[place][edges[number] : edges[number + 1]].view(column.dtype)
+                values[:] = column.to_numpy()[1:]
+                parts[number][place] = values
+            else:
+                parts[number][place] = column.array[1:]
+
+    def read(group: Ints) -> None:
         pieces = (rewritten(number) if rewritten else blocks[number].data for number in group)
-        return pd.read_csv(
-            _Source(chain([memoryview(first.encode())], pieces)),
+        with pd.read_csv(
+            _Source(chain.from_iterable((memoryview(first.encode()), piece) for piece in pieces)),
             sep=layout.sep,
             header=None,
             skipinitialspace=any(blocks[number].padded for number in group),
@@ -63,21 +75,28 @@ def parse(
             low_memory=False,
             keep_default_na=False,
             na_values=gaps,
+            iterator=True,
             **_PRECISION,
             **options,
-        )
+        ) as reader:
+            for number in group:
+                keep(number, reader.get_chunk(len(blocks[number].lines) + 1))
 
-    calls = min(len(blocks), _FEWEST_CALLS * ceil(len(blocks) / (_FEWEST_CALLS * _MOST_BLOCKS)))
-    parts = side_by_side(read, np.array_split(np.arange(len(blocks)), calls))
-
-    def joined(place: int) -> pd.Series:
-        pieces = [part[place] for part in parts]
-        if all(piece.dtype.kind in "if" for piece in pieces):
-            return pd.Series(np.concatenate([p.to_numpy()[1:] for p in pieces]), copy=False)
-        return pd.concat([piece.iloc[1:] for piece in pieces], ignore_index=True)
-
-    kept = list(parts[0])
-    each = side_by_side if len(parts) > 1 else map
-    frame = pd.DataFrame(dict(zip(kept, each(joined, kept), strict=True)), copy=False)
+    side_by_side(read, np.array_split(np.arange(len(blocks)), min(len(blocks), THREADS)))
+    columns = {p: _joined([part[p] for part in parts], stores.get(p)) for p in parts[0]}
+    frame = pd.DataFrame(columns, copy=False)
     frame.index = pd.Index(np.concatenate([block.lines for block in blocks]), copy=False)
     return frame
+
+
+def _joined(pieces: list[Any], store: Any) -> pd.Series:
+    """One column. The pieces that are numbers, whole or not, are views of `store`."""
+    kinds = {piece.dtype.kind for piece in pieces}
+    if not kinds <= {"i", "f"}:
+        return pd.concat([pd.Series(piece, copy=False) for piece in pieces], ignore_index=True)
+    if kinds == {"i"}:
+        return pd.Series(store.view(np.int64), copy=False)
+    for piece in pieces:
+        if piece.dtype.kind == "i":
+            piece.view(float)[:] = piece.astype(float)
+    return pd.Series(store, copy=False)

@@ -4,39 +4,32 @@ import re
 
 import numpy as np
 
-from influmodels._types import Bools
+from influmodels.files.bits import Bits, following, odd_so_far, packed
 
 QUOTE, NEWLINE, SPACE = b'"\n '
 _QUOTED = re.compile(rb'"[^"]*(?:""[^"]*)*(?:"|\Z)')
 _WELL_QUOTED = re.compile(rb'(?:[^"]++|(?<![^,;\t| \n])"(?:[^"]++|"")*+"(?=[,;\t| \n]))*+')
 
 
-def inside_quotes(data: bytes, seps: bytes) -> Bools | None:
-    """For each byte, whether quotes are open after it; None if there are no quotes at all."""
+def inside_quotes(data: bytes, seps: bytes, marks: Bits) -> Bits | None:
+    """For each byte, whether quotes are open after it; None if there are no quotes at all.
+
+    `marks` flags the line feeds and the `seps`.
+    """
     if b'"' not in data:
         return None
-    codes = np.frombuffer(data, np.uint8)
-    quotes = codes == QUOTE
+    is_quote = np.frombuffer(data, np.uint8) == QUOTE
+    quotes = packed(is_quote)
     inside = odd_so_far(quotes)
-    may_precede = quotes | (codes == NEWLINE)
-    for sep in seps:
-        may_precede |= codes == sep
-    opening = quotes & inside
-    if (opening[1:] > may_precede[:-1]).any():
-        delimiting = np.zeros_like(quotes)
-        delimiting[_delimiting(data, np.flatnonzero(quotes).tolist(), seps)] = True
-        return odd_so_far(delimiting)
-    return inside
-
-
-def odd_so_far(flags: Bools) -> Bools:
-    """Whether an odd number of flags is set up to each one, worked out 64 at a time."""
-    bits = np.packbits(flags, bitorder="little")
-    words = np.append(bits, np.zeros(-len(bits) % 8, np.uint8)).view("<u8")
-    for shift in 2 ** np.arange(6, dtype=np.uint64):
-        words ^= words << shift
-    words[1:] ^= -np.bitwise_xor.accumulate(words[:-1] >> np.uint64(63))
-    return np.unpackbits(words.view(np.uint8), count=len(flags), bitorder="little").view(bool)
+    if not (quotes & inside & ~following(quotes | marks, first=True)).any():
+        return inside
+    if SPACE not in seps:
+        marks = marks | packed(np.frombuffer(data, np.uint8) == SPACE)
+    if not (quotes & following(marks, first=True)).any():
+        return None  # Nothing but inch marks.
+    delimiting = np.zeros_like(is_quote)
+    delimiting[_delimiting(data, np.flatnonzero(is_quote).tolist(), seps)] = True
+    return odd_so_far(packed(delimiting))
 
 
 def _delimiting(data: bytes, quotes: list[int], seps: bytes) -> list[int]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from influmodels._errors import InflumodelsError, suggestion
 from influmodels.files.archives import ZIP_MAGIC, unpacked
+from influmodels.files.cutting import assembled
 from influmodels.files.decoding import as_utf8
 from influmodels.files.delimited import read_delimited
 from influmodels.files.options import Options, checked_options
@@ -20,6 +21,7 @@ from influmodels.files.spss_sas import read_spss_or_sas
 from influmodels.files.stata import read_stata
 from influmodels.files.workbook import XLS_MAGIC, read_workbook
 
+_PART_BYTES = 2**22
 _Reader = Callable[[bytes, Options], pd.DataFrame]
 # What it is called, how it begins, its suffixes, its reader, and the options that it refuses.
 _TYPED: list[tuple[str, bytes, str, _Reader, str]] = [
@@ -137,13 +139,32 @@ def _content(file: Path) -> bytes:
     try:
         if file.is_dir():
             raise InflumodelsError("it is a folder. Name a file inside it.")
-        return file.read_bytes()
+        return _in_parts(file) or file.read_bytes()
     except FileNotFoundError:
         raise InflumodelsError(f"there is no such file.{_similar_file(file)}") from None
     except OSError as error:
         raise InflumodelsError(f"{str(error.strerror).lower()}.") from error
     except UnicodeError as error:
         raise InflumodelsError("this system's locale cannot spell its name.") from error
+
+
+def _in_parts(file: Path) -> bytes | None:
+    """A large file, read side by side. None if it is small, or was changed meanwhile."""
+    before = file.stat()
+    starts = range(0, before.st_size, _PART_BYTES)
+    if len(starts) < 3:
+        return None
+    counts = []
+
+    def read(number: int, part: memoryview) -> None:
+        with file.open("rb") as stream:
+            stream.seek(starts[number])
+            counts.append(stream.readinto(part))
+
+    content = assembled([min(_PART_BYTES, before.st_size - start) for start in starts], read)
+    after = file.stat()
+    same = (after.st_ino, after.st_mtime_ns) == (before.st_ino, before.st_mtime_ns)
+    return content if same and sum(counts) == after.st_size == len(content) else None
 
 
 def _similar_file(file: Path) -> str:

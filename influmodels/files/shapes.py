@@ -23,55 +23,56 @@ class Shapes:
     """The shapes in some columns of a block. `codes` has a line per row and numbers them."""
 
     codes: Ints
-    # Where each of those cells starts in the block, and its bytes.
-    starts: Ints
-    lengths: Ints
     # Of each shape: its hash, about how many cells have it, and the column and bytes of one.
     keys: list[int]
     counts: list[int]
     examples: list[tuple[int, int, int]]
 
 
+def bounds(ends: Ints, width: int, places: Sequence[int]) -> tuple[Ints, Ints]:
+    """Where the cells of the columns at `places` start, and their lengths, row after row."""
+    if len(places) == width:
+        before, stops = np.append(-1, ends[:-1]) if len(ends) else ends.copy(), ends
+    else:
+        cells = (np.array(places)[:, None] + np.arange(0, len(ends), width)).T.ravel()
+        before, stops = ends.take(cells - 1), ends.take(cells)
+        before[:1][cells[:1] == 0] = -1
+    before += 1
+    return before, stops - before
+
+
 def shapes_of(data: memoryview, ends: Ints, width: int, places: Sequence[int]) -> Shapes:
     """The shapes of the columns at `places`. No shape is shared between columns."""
-    edges: Ints = np.empty(len(ends) + 1, dtype=np.int32 if len(data) < 2**31 else np.int64)
-    edges[0], edges[1:] = -1, ends
-    before, stops = edges[:-1], edges[1:]
-    if len(places) < width:
-        before, stops = (a.reshape(-1, width)[:, places].ravel() for a in (before, stops))
-    starts = before + 1
-    lengths = stops - starts
-    longest = int(lengths.max(initial=0))
-    padded = b"".join([data, bytes(_LONGEST + 8)])
-    keys = _keys(padded, starts, lengths if longest < _LONGEST else lengths.clip(0, _LONGEST))
-    table = keys.reshape(-1, len(places))
-    table ^= _mixed(_mixed(np.array(places, dtype=np.uint64) + _MIXER))
+    starts, lengths = bounds(ends, width, places)
+    words = np.zeros((len(data) + _LONGEST) // 8 + 3, "<u8")
+    words.view(np.uint8)[: len(data)] = np.frombuffer(data, np.uint8)
+    keys = _keys(words, starts, lengths)
+    salts = _mixed(_mixed(np.array(places, dtype=np.uint64) + _MIXER))
+    keys ^= np.tile(salts, len(keys) // len(places))
     codes, cells = _numbered(keys)
-    distinct = keys[cells]
     examples = np.array(places)[cells % len(places)], starts[cells], starts[cells] + lengths[cells]
-    small = codes.astype(np.min_scalar_type(len(cells))).reshape(-1, len(places))
-    step = len(small) // 1000 + 1
-    counts = np.bincount(small[::step].ravel(), minlength=len(distinct)) * step
+    table = codes.reshape(-1, len(places))
+    step = len(table) // 1000 + 1
+    counts = np.bincount(table[::step].ravel(), minlength=len(cells)) * step
     return Shapes(
-        small,
-        starts.reshape(small.shape),
-        lengths.astype(np.min_scalar_type(longest)).reshape(small.shape),
-        distinct.tolist(),
+        table,
+        keys[cells].tolist(),
         np.maximum(counts, 1).tolist(),
         list(zip(*(part.tolist() for part in examples), strict=True)),
     )
 
 
-def _keys(data: bytes, starts: Ints, lengths: Ints) -> np.ndarray:
-    """A hash of each field's outline."""
+def _keys(text: np.ndarray, starts: Ints, lengths: Ints) -> np.ndarray:
+    """A hash of each field's outline. `text` is in words of eight bytes."""
     longest = int(lengths.max(initial=0))
-    usual = longest if longest < 16 else min(longest, 2 * int(lengths.mean()))
+    if longest > _LONGEST:
+        lengths, longest = lengths.clip(0, _LONGEST), _LONGEST
+    usual = longest if longest < 8 else min(longest, int(1.5 * lengths[::61].mean()) + 1)
     size = 8 * (usual // 8 + 1)  # with room for a zero byte between fields
-    fields = np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))[starts]
-    words = fields.view(np.uint64).reshape(-1, size // 8)
+    words = _fields(text, starts, size // 8)
     first_bytes = np.tri(size, k=-1, dtype=np.uint8) * np.uint8(255)
     words &= first_bytes.view(np.uint64).take(lengths, axis=0, mode="clip")
-    _outline(fields.view(np.uint8))
+    _outline(words.reshape(-1).view(np.uint8))
     # From the end, so that the hash does not depend on how many words of zeros follow.
     keys: np.ndarray = words[:, -1]
     for word in words.T[-2::-1]:
@@ -79,8 +80,24 @@ def _keys(data: bytes, starts: Ints, lengths: Ints) -> np.ndarray:
         keys ^= word
     if longest >= size:
         longer = np.flatnonzero(lengths >= size)
-        keys[longer] = _keys(data, starts[longer], lengths[longer])
+        keys[longer] = _keys(text, starts[longer], lengths[longer])
     return keys
+
+
+def _fields(text: np.ndarray, starts: Ints, count: int) -> np.ndarray:
+    """The `count` words from each byte of `starts` on."""
+    if count > 1:
+        size = 8 * count
+        fields = np.ndarray(text.nbytes - size + 1, f"V{size}", text, strides=(1,))[starts]
+        return fields.view(np.uint64).reshape(-1, count)
+    # NumPy is twice as quick to fetch two aligned words as one that straddles them.
+    places, shifts = starts >> 3, (starts << 3).view(np.uint64)
+    shifts &= np.uint64(63)
+    low, high = text.take(places), text[1:].take(places)
+    low >>= shifts
+    high <<= np.subtract(np.uint64(64), shifts, out=shifts)
+    low |= high
+    return np.asarray(low[:, None])
 
 
 def _numbered(keys: np.ndarray) -> tuple[Ints, Ints]:
@@ -88,19 +105,22 @@ def _numbered(keys: np.ndarray) -> tuple[Ints, Ints]:
 
     Few keys are distinct, so a table without chains is thrice as fast as `pandas.factorize`.
     """
-    slots = keys * _MIXER
-    slots >>= np.uint64(64 - _SLOT_BITS)
-    table = np.full(2**_SLOT_BITS, -1)
-    table[slots.view(np.int64)[::-1].copy()] = np.arange(len(keys) - 1, -1, -1)
-    used = np.flatnonzero(table >= 0)
-    firsts = table[used]
-    table[used] = np.arange(len(used))
-    codes = table.take(slots.view(np.int64))
-    if len(displaced := np.flatnonzero(keys[firsts].take(codes) != keys)):
-        more_codes, more_firsts = _numbered(_mixed(keys[displaced]))
-        codes[displaced] = len(firsts) + more_codes
-        firsts = np.append(firsts, displaced[more_firsts])
-    return codes, firsts
+    hashes = keys * _MIXER
+    hashes >>= np.uint64(64 - _SLOT_BITS)
+    slots = hashes.view(np.int64)
+    places = np.full(2**_SLOT_BITS, -1, np.int32)
+    places[slots[::-1]] = np.arange(len(keys) - 1, -1, -1, dtype=np.int32)
+    used = np.flatnonzero(places >= 0)
+    firsts = places[used]
+    holders = np.empty(len(places), np.uint64)
+    holders[used] = keys[firsts]
+    displaced = np.flatnonzero(holders.take(slots) != keys)
+    more, more_firsts = _numbered(_mixed(keys[displaced])) if len(displaced) else (displaced,) * 2
+    numbers = np.empty(len(places), np.min_scalar_type(len(used) + len(more_firsts)))
+    numbers[used] = np.arange(len(used))
+    codes = numbers.take(slots)
+    codes[displaced] = more.astype(int) + len(used)
+    return codes, np.append(firsts, displaced[more_firsts])
 
 
 def unquoted(field: memoryview, sep: str) -> str:

@@ -9,15 +9,18 @@ import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
 
-from influmodels.files import body, cutting, shapes
-from influmodels.files.quoting import odd_so_far
+from influmodels.files import bits, body, cutting, shapes
 
 ROWS = 1500
 
 
 @given(st.lists(st.booleans(), max_size=300))
-def test_parity_is_carried_from_word_to_word(flags):
-    assert odd_so_far(np.array(flags, dtype=bool)).tolist() == list(accumulate(flags, xor))
+def test_packed_flags_are_carried_from_word_to_word(flags):
+    packed, count = bits.packed(np.array(flags, dtype=bool)), len(flags)
+    assert bits.unpacked(bits.odd_so_far(packed), count).tolist() == list(accumulate(flags, xor))
+    assert bits.unpacked(bits.following(packed, first=True), count + 1).tolist() == [True, *flags]
+    assert bits.are_set(packed, np.arange(count)).tolist() == flags
+    assert bits.count_before(packed, np.arange(count + 1)).tolist() == [0, *accumulate(flags)]
 
 
 def test_keys_that_share_a_slot_keep_their_own_codes():
