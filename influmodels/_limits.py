@@ -1,5 +1,7 @@
 """Refuse work that cannot fit in memory, before any of it is allocated."""
 
+import ctypes
+import mmap
 import sys
 from contextlib import suppress
 from functools import cache
@@ -83,4 +85,14 @@ def keep_freed_memory() -> None:
 
     Otherwise every batch's arrays go back to the system, and page faults take a third of the time.
     """
-    bytes(2**24)
+    bytes(31 * 2**20)
+
+
+def prefer_huge_pages(memory: memoryview) -> None:
+    """Give Linux the hint that NumPy gives for its arrays. New memory then fills twice as fast."""
+    if sys.platform == "linux" and len(memory) >= 2**22:
+        address = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+        skipped = -address % mmap.PAGESIZE
+        start, size = ctypes.c_void_p(address + skipped), ctypes.c_size_t(len(memory) - skipped)
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).madvise(start, size, mmap.MADV_HUGEPAGE)

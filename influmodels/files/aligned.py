@@ -7,9 +7,9 @@ import numpy as np
 
 from influmodels._types import Bools
 from influmodels.files.bits import packed, unpacked
-from influmodels.files.cutting import cuts, side_by_side
+from influmodels.files.cutting import NEWLINE, SPACE, cuts, occurs, side_by_side
 from influmodels.files.numerals import is_number
-from influmodels.files.quoting import NEWLINE, SPACE, inside_quotes
+from influmodels.files.quoting import inside_quotes
 from influmodels.files.rows import SAMPLE_ROWS
 
 # Not str.split, which would also cut a number at a no-break space.
@@ -26,7 +26,7 @@ def split_at_blanks(line: str) -> list[str]:
 
 def with_tabs(data: bytes, head: int, header: int | None) -> bytes:
     """Put one tab between fields. The first `head` bytes show whether that is a simple matter."""
-    if len(data) > head and not any(data.find(mark, head) >= 0 for mark in _NO_ROW_MARKS):
+    if len(data) > head and not any(occurs(mark, data, head) for mark in _NO_ROW_MARKS):
         start = _tabbed(data[:head].decode(), header).encode()
         last = start.split(b"\n")[-SAMPLE_ROWS // 2 :]
         if _at_blanks(data[:head]).split(b"\n")[-len(last) :] == last:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from operator import methodcaller
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from influmodels._types import Floats, Ints
+from influmodels.files.cutting import side_by_side
 from influmodels.files.tallies import Stretch, Tally
 
 _EXACT = 1e-9
@@ -18,6 +20,7 @@ _MOST_COLUMNS = 40
 _LONGEST_GROUP = 2000
 _MOST_FOUND = 60
 _SPANS_KEPT = 8
+_LONG = 100_000
 
 
 class Figures:
@@ -74,8 +77,9 @@ class Figures:
         chances = np.full(len(tail), np.inf)
         if not len(tail) or not self._columns:
             return chances
-        heads = [stretch.tally for stretch in self._over(rows[:first])]
         cells = self._cells(tail)
+        each = side_by_side if first > _LONG else map
+        heads = list(each(methodcaller("tally_before", first), self._over(rows)))
         sums, means = _so_far(cells, [h.total for h in heads], [h.count for h in heads])
         slack = np.maximum(0.5, _ROUNDING * abs(cells))
         hits = (np.minimum(abs(sums - cells), abs(means - cells)) <= slack).sum(axis=1)

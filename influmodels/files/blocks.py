@@ -13,8 +13,9 @@ import numpy as np
 from influmodels._errors import InflumodelsError
 from influmodels._types import Bools, Ints
 from influmodels.files.bits import Bits, are_set, count_before, following, packed, unpacked
+from influmodels.files.cutting import NEWLINE, QUOTE, SPACE
 from influmodels.files.numerals import is_number
-from influmodels.files.quoting import NEWLINE, QUOTE, SPACE, inside_quotes
+from influmodels.files.quoting import inside_quotes
 from influmodels.files.rows import Row
 from influmodels.files.separator import records
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from influmodels._errors import listing, warn
 from influmodels.files.cutting import side_by_side
-from influmodels.files.labels import GAPS, TRUTH_VALUES, as_text, typed_labels
+from influmodels.files.labels import GAPS, TRUTH_VALUES, as_text, label_remarks, typed_labels
 from influmodels.files.marks import Evidence, decimal_mark
 from influmodels.files.numerals import MISSING, NEVER_LABELS, is_number, is_word, mostly_numbers
 from influmodels.files.options import Options
@@ -108,7 +108,7 @@ class ColumnTyper:
     def _unless_numeric(self, raw: pd.Series) -> tuple[pd.Series, list[str] | None]:
         """The typed column and its remarks; or, if it is mostly numbers, its cells and None."""
         if len(raw) >= _LONG and raw.name not in self.options.text and raw.dtype != object:
-            first = raw.iloc[:_FIRST].dropna()
+            first = _texts(raw.array[:_FIRST].tolist())
             if found := self._unchanged(raw, first) or self._by_level(raw, first):
                 return found
         column = self._trimmed(raw)
@@ -118,23 +118,20 @@ class ColumnTyper:
             return dates, []
         return (column, None) if _mostly_numbers(column) else typed_labels(column, self.options)
 
-    def _unchanged(self, column: pd.Series, first: pd.Series) -> tuple[pd.Series, list[str]] | None:
-        """A long column of labels, if its `first` cells and its suspect ones need no change."""
-        words = set(map(str.strip, first.tolist())) - MISSING
-        if len(first) <= 100 or words <= TRUTH_VALUES:
+    def _unchanged(self, column: pd.Series, first: list[str]) -> tuple[pd.Series, list[str]] | None:
+        """A long column of labels, if none has to be trimmed or is missing."""
+        words = set(first) - MISSING
+        missing = NEVER_LABELS | (self.options.na_values or frozenset())
+        if len(first) <= 100 or words <= TRUTH_VALUES or _mostly_numbers(column):
             return None
-        flags = suspects(column, {*NEVER_LABELS, *GAPS, *(self.options.na_values or ())})
-        if flags is None:
+        cells = suspects(column, missing | GAPS)
+        if cells is None or any(cell != cell.strip() or cell in missing for cell in cells):
             return None
-        odd = pd.Series(column[flags].unique(), name=column.name)
-        seen = pd.concat([column.iloc[:_FIRST], odd], ignore_index=True)
-        if not self._trimmed(seen).equals(seen) or _mostly_numbers(column):
-            return None
-        return column, typed_labels(seen, self.options)[1]
+        return column, label_remarks(column.name, words, cells, self.options)
 
-    def _by_level(self, column: pd.Series, first: pd.Series) -> tuple[pd.Series, list[str]] | None:
+    def _by_level(self, column: pd.Series, first: list[str]) -> tuple[pd.Series, list[str]] | None:
         """A long column of a few words, typed by looking at each word once."""
-        words = set(map(str.strip, first.unique().tolist())) - MISSING
+        words = set(map(str.strip, first)) - MISSING
         if not 0 < len(words) < 100 or any(map(is_number, words)):
             return None
         codes, levels = column.factorize(use_na_sentinel=False)

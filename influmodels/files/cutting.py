@@ -9,9 +9,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from influmodels._limits import keep_freed_memory
-from influmodels.files.quoting import NEWLINE, QUOTE
+from influmodels._limits import keep_freed_memory, prefer_huge_pages
 
+QUOTE, NEWLINE, SPACE = b'"\n '
 BLOCK_BYTES = 2**21
 THREADS = min(4, os.cpu_count() or 1)
 _In = TypeVar("_In")
@@ -40,6 +40,7 @@ def assembled(sizes: Sequence[int], fill: Callable[[int, memoryview], object]) -
             fill(number, part)
 
     with whole.getbuffer() as view:
+        prefer_huge_pages(view)
         side_by_side(write, range(len(sizes)))
     return whole.getvalue()
 
@@ -50,6 +51,23 @@ def whole_lines(data: bytes, start: int = 0, least: int = 0) -> list[tuple[int, 
     while edges[-1] < len(data):
         edges.append(data.find(b"\n", edges[-1] + max(least, BLOCK_BYTES)) + 1 or len(data))
     return list(pairwise(edges))
+
+
+def occurs(text: bytes, data: bytes, start: int = 0) -> bool:
+    """Whether `text` is in a line of `data`. Python is slow to find more than one byte."""
+    if any(data.find(code, start) < 0 for code in text):
+        return False
+    codes = np.frombuffer(data, np.uint8)
+
+    def search(span: tuple[int, int]) -> bool:
+        piece = codes[slice(*span)]
+        places = max(len(piece) - len(text) + 1, 0)
+        found = piece[:places] == text[0]
+        for step, code in enumerate(text[1:], 1):
+            found &= piece[step : step + places] == code
+        return bool(found.any())
+
+    return any(side_by_side(search, whole_lines(data, start)))
 
 
 def cuts(data: bytes, start: int, least: int = 0) -> list[tuple[int, int, int]]:

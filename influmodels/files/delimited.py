@@ -12,11 +12,12 @@ from influmodels.files.aligned import with_tabs
 from influmodels.files.blocks import Layout
 from influmodels.files.body import Body
 from influmodels.files.columns import ColumnTyper
+from influmodels.files.cutting import NEWLINE, occurs
 from influmodels.files.header import Header, column_names, find_header
 from influmodels.files.numerals import is_word
 from influmodels.files.omissions import Omissions
 from influmodels.files.options import Options
-from influmodels.files.quoting import NEWLINE, with_doubled_quotes
+from influmodels.files.quoting import with_doubled_quotes
 from influmodels.files.rows import SAMPLE_ROWS, Row, usual_width
 from influmodels.files.separator import find_separator, line_offset, records
 from influmodels.files.tidying import NO_ROWS, tidy
@@ -122,5 +123,4 @@ def _is_r_style(data: bytes, head: str, columns: dict[str, list[str]]) -> bool:
     """Whether labels are quoted and NA never is, which is how R marks it as missing."""
     words = {cell for cells in columns.values() for cell in cells[:20] if is_word(cell)}
     quoted = (word.replace('"', '""') for word in words - {"TRUE", "FALSE"})
-    # Not a search that begins with the quote, which is slow in a file full of them.
-    return all(f'{word}"' in head for word in quoted) and not re.search(b'NA"(?<="NA")', data)
+    return all(f'{word}"' in head for word in quoted) and not occurs(b'"NA"', data)

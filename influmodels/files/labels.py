@@ -1,6 +1,8 @@
 """A column of words becomes truth values or stays text."""
 
 import re
+from collections.abc import Iterable
+from itertools import takewhile
 
 import pandas as pd
 
@@ -34,23 +36,27 @@ def typed_labels(column: pd.Series, options: Options) -> tuple[pd.Series, list[s
         unknown = ~(true | column.isin(_FALSE))
         if column[unknown].dropna().isin(MISSING).all():
             return (true.astype("boolean").mask(unknown) if unknown.any() else true), []
-    remarks = _of_units(words, repr(column.name))
-    if "" not in (options.na_values or ()):
-        gaps = set(column[column.isin(GAPS)].unique())
-        if words & _PLACES and all(re.fullmatch("[A-Z]{2,5}", word) for word in words):
-            gaps.discard("NA")
-        for gap in sorted(gaps)[:1]:
-            remarks.append(
-                f"{gap!r} in the text column {column.name!r} was kept as a label. Set na_values "
-                f"to {gap!r} if it means missing, or set text to {column.name!r} if it is a label."
-            )
-    return column, remarks
+    return column, label_remarks(column.name, words, column[column.isin(GAPS)].unique(), options)
+
+
+def label_remarks(name: str, words: set[str], cells: Iterable[str], options: Options) -> list[str]:
+    """Of a text column that begins with `words`. `cells` holds any of `GAPS` that are in it."""
+    remarks = _of_units(words, repr(name))
+    gaps = set() if "" in (options.na_values or ()) else GAPS.intersection(cells)
+    if words & _PLACES and all(re.fullmatch("[A-Z]{2,5}", word) for word in words):
+        gaps.discard("NA")
+    for gap in sorted(gaps)[:1]:
+        remarks.append(
+            f"{gap!r} in the text column {name!r} was kept as a label. Set na_values "
+            f"to {gap!r} if it means missing, or set text to {name!r} if it is a label."
+        )
+    return remarks
 
 
 def _of_units(words: set[str], name: str) -> list[str]:
-    matches = [_WITH_UNIT.fullmatch(word) for word in words]
+    matches = list(takewhile(bool, map(_WITH_UNIT.fullmatch, words)))
     units = {match["unit"] for match in matches if match}
-    if len(words) < 2 or not all(matches) or (len(units) > 1 and not all(" " in u for u in units)):
+    if len(matches) < max(len(words), 2) or (len(units) > 1 and not all(" " in u for u in units)):
         return []
     if all(YEAR.fullmatch(word.split()[0]) for word in words):
         return []  # Periods, such as 1998 Q1.

@@ -144,7 +144,8 @@ class LargeTable:
         """A block, with characters swapped in the cells of these shapes."""
         shapes, block = self._shapes[number], self._blocks[number]
         chosen = np.array([key in keys for key in shapes.keys], bool).take(shapes.codes.ravel())
-        starts, lengths = bounds(block.field_ends(), self._layout.width, self._places)
+        width = self._layout.width
+        starts, lengths = shapes.bounds or bounds(block.field_ends(), width, self._places)
         starts = starts.compress(chosen)
         edges = np.zeros(len(block.data), dtype=bool)
         edges[starts] = edges[starts + lengths.compress(chosen)] = True

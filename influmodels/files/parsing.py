@@ -92,6 +92,9 @@ def parse(
 def _joined(pieces: list[Any], store: Any) -> pd.Series:
     """One column. The pieces that are numbers, whole or not, are views of `store`."""
     kinds = {piece.dtype.kind for piece in pieces}
+    if len({type(piece) for piece in pieces}) == 1 and kinds == {"O"}:
+        # Part of the documented interface of pandas' arrays, and far quicker than `concat`.
+        return pd.Series(pieces[0]._concat_same_type(pieces), copy=False)  # noqa: SLF001
     if not kinds <= {"i", "f"}:
         return pd.concat([pd.Series(piece, copy=False) for piece in pieces], ignore_index=True)
     if kinds == {"i"}:

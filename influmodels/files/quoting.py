@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from influmodels.files.bits import Bits, following, odd_so_far, packed
+from influmodels.files.cutting import NEWLINE, QUOTE, SPACE, occurs
 
-QUOTE, NEWLINE, SPACE = b'"\n '
 _QUOTED = re.compile(rb'"[^"]*(?:""[^"]*)*(?:"|\Z)')
 _WELL_QUOTED = re.compile(rb'(?:[^"]++|(?<![^,;\t| \n])"(?:[^"]++|"")*+"(?=[,;\t| \n]))*+')
 
@@ -50,9 +50,7 @@ def _delimiting(data: bytes, quotes: list[int], seps: bytes) -> list[int]:
 
 def with_doubled_quotes(data: bytes) -> bytes:
     """Turn the \\" of R's write.table into "", unless the backslash merely ends a path."""
-    if b"\\" not in data:
-        return data
-    if not re.search(rb'\\"', data) or _WELL_QUOTED.fullmatch(data):
+    if not occurs(b'\\"', data) or _WELL_QUOTED.fullmatch(data):
         return data
     doubled = data.replace(b'\\"', b'""')
     return doubled if _WELL_QUOTED.fullmatch(doubled) else data

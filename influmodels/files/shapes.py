@@ -23,6 +23,8 @@ class Shapes:
     """The shapes in some columns of a block. `codes` has a line per row and numbers them."""
 
     codes: Ints
+    # What `bounds` gave, if the columns are few enough for it to be worth keeping.
+    bounds: tuple[Ints, Ints] | None
     # Of each shape: its hash, about how many cells have it, and the column and bytes of one.
     keys: list[int]
     counts: list[int]
@@ -56,6 +58,7 @@ def shapes_of(data: memoryview, ends: Ints, width: int, places: Sequence[int]) -
     counts = np.bincount(table[::step].ravel(), minlength=len(cells)) * step
     return Shapes(
         table,
+        (starts, lengths) if 4 * len(places) <= width else None,
         keys[cells].tolist(),
         np.maximum(counts, 1).tolist(),
         list(zip(*(part.tolist() for part in examples), strict=True)),
@@ -108,11 +111,13 @@ def _numbered(keys: np.ndarray) -> tuple[Ints, Ints]:
     hashes = keys * _MIXER
     hashes >>= np.uint64(64 - _SLOT_BITS)
     slots = hashes.view(np.int64)
+    early = min(len(keys), len(keys) // 16 + 2048)  # Most keys are among the first.
     places = np.full(2**_SLOT_BITS, -1, np.int32)
-    places[slots[::-1]] = np.arange(len(keys) - 1, -1, -1, dtype=np.int32)
+    places[slots[:early][::-1]] = np.arange(early - 1, -1, -1, dtype=np.int32)
     used = np.flatnonzero(places >= 0)
     firsts = places[used]
-    holders = np.empty(len(places), np.uint64)
+    holders = np.zeros(len(places), np.uint64)
+    holders[0] = 1  # The key 0 belongs in this slot, and 1 does not.
     holders[used] = keys[firsts]
     displaced = np.flatnonzero(holders.take(slots) != keys)
     more, more_firsts = _numbered(_mixed(keys[displaced])) if len(displaced) else (displaced,) * 2

@@ -35,7 +35,7 @@ def find_summaries(frame: pd.DataFrame) -> tuple[list[int], list[int]]:
     with np.errstate(all="ignore"):
         table = _Table(frame)
         dropped, doubted = table.labelled()
-        data = np.delete(np.arange(len(frame)), dropped)
+        data = np.delete(np.arange(len(frame)), dropped) if dropped else np.arange(len(frame))
         closing, unsure = table.closing(data)
         if closing or unsure:
             data = data[: -len(closing or unsure)]

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._types import Bools
-
 _BLANKS = [blank.encode() for blank in map(chr, range(0x3001)) if blank.isspace()]
+_MOST = 2000
 
 
-def suspects(column: pd.Series, words: Iterable[str]) -> Bools | None:
-    """Flags on all cells that are one of `words` or have blanks around them, and on a few more.
+def suspects(column: pd.Series, words: Iterable[str]) -> list[str] | None:
+    """Each cell that is one of `words` or has blanks around it, and some others, once.
 
-    None unless Arrow holds the text, which lets NumPy see its bytes.
+    None if there are many, or if Arrow does not hold the text, for only then can NumPy see it.
     """
     if getattr(column.dtype, "storage", None) != "pyarrow":
         return None
@@ -23,7 +22,9 @@ def suspects(column: pd.Series, words: Iterable[str]) -> Bools | None:
     for word in filter(None, (word.encode(errors="replace") for word in words)):
         by_ends[word[0], word[-1]] = True
     chunks = column.array.__arrow_array__().chunks
-    return np.concatenate([by_ends.take(_ends(chunk)) for chunk in chunks if len(chunk)])
+    flags = np.concatenate([by_ends.take(_ends(chunk)) for chunk in chunks if len(chunk)])
+    found = column.array[flags].dropna().unique() if flags.any() else []
+    return list(found) if len(found) <= _MOST else None
 
 
 def _ends(chunk: Any) -> Any:

@@ -30,7 +30,7 @@ class Tally:
         there = np.isfinite(values)
         return Tally(
             self.count + int(there.sum()),
-            self.total + float(values[there].sum()),
+            self.total + float(values[there].sum(dtype=float)),
             np.append(self.sample, values[there]),
             np.append(self.sampled, rows[there]),
         )
@@ -46,6 +46,7 @@ class Stretch:
 
     def __init__(self, column: Any, rows: Ints) -> None:
         self._column, self._rows = column, rows
+        self._tally: Tally | None = None
 
     def cells(self) -> Any:
         rows = self._rows
@@ -58,16 +59,28 @@ class Stretch:
         cells: Floats = self.cells().astype(float, copy=False)
         return cells if (there := np.isfinite(cells)).all() else cells.compress(there)
 
-    @cached_property
+    @property
     def tally(self) -> Tally:
+        self._tally = self._tally or self._counted()
+        return self._tally
+
+    def _counted(self) -> Tally:
         cells, places = self.cells(), None
-        if not np.isfinite(total := cells.sum(dtype=float)):
+        with np.errstate(all="ignore"):
+            total = cells.sum(dtype=float)
+        if not np.isfinite(total):
             places = np.flatnonzero(np.isfinite(cells))
             cells = cells.take(places)
             total = cells.sum()
         step = len(cells) // _SAMPLE + 1
         sampled = self._rows[::step] if places is None else self._rows[places[::step]]
         return Tally(len(cells), float(total), cells[::step].astype(float), sampled)
+
+    def tally_before(self, stop: int) -> Tally:
+        """The tally of the first `stop` cells, which are most: that of all comes with it."""
+        head, tail = Stretch(self._column, self._rows[:stop]).tally, self._rows[stop:]
+        self._tally = head.plus(self._column[tail], tail)
+        return head
 
     def statistics(self, rare: bool) -> Iterator[tuple[str, float]]:
         """By name, and each worked out only when it is reached."""
