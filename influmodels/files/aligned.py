@@ -32,7 +32,7 @@ def with_tabs(data: bytes, head: int, header: int | None) -> bytes:
         if _at_blanks(data[:head]).split(b"\n")[-len(last) :] == last:
             tabs = last[-2].count(b"\t")
 
-            def tabbed(cut: tuple[int, int, int]) -> bytes | None:
+            def tabbed(cut: tuple[int, int]) -> bytes | None:
                 block = _at_blanks(data[cut[0] : cut[1]])
                 codes = np.frombuffer(block, np.uint8)
                 breaks = codes == NEWLINE

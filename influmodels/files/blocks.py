@@ -12,17 +12,12 @@ import numpy as np
 
 from influmodels._errors import InflumodelsError
 from influmodels._types import Bools, Ints
-from influmodels.files.bits import Bits, are_set, count_before, following, packed, unpacked
+from influmodels.files.bits import Bits, all_places, are_set, count_before, following, packed
 from influmodels.files.cutting import NEWLINE, QUOTE, SPACE
 from influmodels.files.numerals import is_number
 from influmodels.files.quoting import inside_quotes
 from influmodels.files.rows import Row
 from influmodels.files.separator import records
-
-
-class OpenQuote(InflumodelsError):
-    def __init__(self, line: int) -> None:
-        super().__init__(f"line {line} opens a quote that is not properly closed.")
 
 
 @dataclass
@@ -31,6 +26,7 @@ class Block:
 
     data: memoryview
     lines: Ints
+    last_line: int
     # The separators and line feeds that end a field.
     ends: Bits
     # Whether a field begins with a blank. pandas is a third slower if it has to expect that.
@@ -41,8 +37,13 @@ class Block:
     # The first and last line of records that may be rows joined by ditto marks.
     joined: list[tuple[int, int]] = field(default_factory=list)
 
-    def field_ends(self) -> Ints:
-        return np.flatnonzero(unpacked(self.ends, len(self.data)))
+    def move_down(self, by: int) -> None:
+        """Allow for so many more lines above."""
+        self.lines += by
+        self.last_line += by
+        self.joined = [(first + by, last + by) for first, last in self.joined]
+        for rows in (self.notes, self.ragged):
+            rows[:] = [Row(row.line + by, row.end + by, row.cells) for row in rows]
 
 
 class Layout(NamedTuple):
@@ -57,10 +58,9 @@ def regular_block(piece: memoryview, before: int, layout: Layout) -> Block:
     """The block from a piece that follows `before` lines."""
     data, width = bytes(piece), layout.width
     codes = np.frombuffer(data, np.uint8)
-    flags = codes == NEWLINE
-    line_starts = np.append(0, np.flatnonzero(flags) + 1)
-    flags |= codes == ord(layout.sep)
-    marks = packed(flags)
+    breaks = packed(codes == NEWLINE)
+    marks = breaks | packed(codes == ord(layout.sep))
+    line_starts = np.append(0, all_places(breaks) + 1)
     inside = inside_quotes(data, layout.sep.encode(), marks)
     ends = marks if inside is None else marks & ~inside
     padded = b" " in data and (following(ends, first=True) & packed(codes == SPACE)).any()
@@ -71,7 +71,7 @@ def regular_block(piece: memoryview, before: int, layout: Layout) -> Block:
         starts, lines = starts.compress(opens_record), lines.compress(opens_record)
         _refuse_open_quotes(data, inside, marks, starts, lines)
         joined = _joined(np.diff(count_before(marks, line_starts)), lines, width)
-    block = Block(piece, lines[:-1], ends, bool(padded), joined=joined)
+    block = Block(piece, lines[:-1], int(lines[-1]) - 1, ends, bool(padded), joined=joined)
     fits = np.diff(count_before(ends, starts)) == width
     if not fits.all():
         _mend(block, data, starts, fits, layout)
@@ -86,9 +86,13 @@ def _refuse_open_quotes(data: bytes, inside: Bits, marks: Bits, starts: Ints, li
     if stray.any():
         swallowing = (np.diff(count_before(stray, starts)) > 0) & (np.diff(lines) > 1)
         if swallowing.any():
-            raise OpenQuote(lines[swallowing.argmax()])
+            raise _open_quote(lines[swallowing.argmax()])
     if starts[-1] < len(data):
-        raise OpenQuote(lines[-1])
+        raise _open_quote(lines[-1])
+
+
+def _open_quote(line: int) -> InflumodelsError:
+    return InflumodelsError(f"line {line} opens a quote that is not properly closed.")
 
 
 def _joined(fields: Ints, lines: Ints, width: int) -> list[tuple[int, int]]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from influmodels._errors import InflumodelsError, counted, warn
-from influmodels.files.blocks import Block, Layout, OpenQuote, regular_block
+from influmodels.files.blocks import Block, Layout, regular_block
 from influmodels.files.columns import ColumnTyper
 from influmodels.files.cutting import cuts, side_by_side
+from influmodels.files.dull import Dullness, dullness
 from influmodels.files.header import Header
 from influmodels.files.large import LargeTable
 from influmodels.files.marks import Evidence
@@ -53,7 +54,7 @@ class Body:
         else:
             cells = parse(blocks, self.layout)
         if failed := [place for place in trusted if names[place] not in typer.finished]:
-            again = LargeTable(blocks, failed, self.layout)
+            again = LargeTable(blocks, dict.fromkeys(failed), self.layout)
             cells[failed] = again.cells(names, typer, {}, usecols=failed)
         if misfits:
             if cells[cells.index > misfits[0].line].notna().any(axis=None):
@@ -64,9 +65,9 @@ class Body:
 
     def _numeric(
         self, sample: dict[str, list[str]], typer: ColumnTyper
-    ) -> tuple[list[int], dict[int, set[str]]]:
+    ) -> tuple[dict[int, Dullness | None], dict[int, set[str]]]:
         """In a large file, the columns to sort by shape, and those that pandas can be left with."""
-        shaped, trusted = [], {}
+        shaped, trusted = {}, {}
         for place, (name, cells) in enumerate(sample.items()):
             if len(self.data) <= SMALL_BYTES or name in self.options.text:
                 continue
@@ -76,22 +77,23 @@ class Body:
                 )
                 trusted[place] = set(cells) & MISSING
             elif mostly_numbers(cells):
-                shaped.append(place)
+                shaped[place] = dullness(cells, self.options)
         return shaped, trusted
 
     def _scan(self) -> list[Block]:
-        above = self.header.end
-
-        def scan(cut: tuple[int, int, int]) -> Block:
-            start, stop, before = cut
-            return regular_block(memoryview(self.data)[start:stop], above + before, self.layout)
-
+        above, text = self.header.end, memoryview(self.data)
         start = line_offset(self.data, above)
+        # In a wide table, a block still needs enough rows to repay the work per column.
+        pieces = [text[a:b] for a, b in cuts(self.data, start, least=10_000 * self.layout.width)]
         try:
-            # In a wide table, a block still needs enough rows to repay the work per column.
-            return side_by_side(scan, cuts(self.data, start, least=10_000 * self.layout.width))
-        except OpenQuote:  # Inch marks may have put a cut inside a cell.
-            return [scan((start, len(self.data), 0))]
+            blocks = side_by_side(lambda piece: regular_block(piece, 0, self.layout), pieces)
+        except InflumodelsError:
+            # Inch marks may have put a cut inside a cell. If not, this names the right line.
+            return [regular_block(text[start:], above, self.layout)]
+        for block in blocks:
+            block.move_down(above)
+            above = block.last_line
+        return blocks
 
     def _ragged(self, row: Row, omissions: Omissions) -> InflumodelsError:
         (sep, width, _), header = self.layout, self.header

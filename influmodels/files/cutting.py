@@ -12,7 +12,7 @@ import numpy as np
 from influmodels._limits import keep_freed_memory, prefer_huge_pages
 
 QUOTE, NEWLINE, SPACE = b'"\n '
-BLOCK_BYTES = 2**21
+BLOCK_BYTES = 2**22
 THREADS = min(4, os.cpu_count() or 1)
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -70,25 +70,20 @@ def occurs(text: bytes, data: bytes, start: int = 0) -> bool:
     return any(side_by_side(search, whole_lines(data, start)))
 
 
-def cuts(data: bytes, start: int, least: int = 0) -> list[tuple[int, int, int]]:
-    """Where each block starts and stops, and the lines before it. No pair of quotes is cut."""
-    codes, quoted = np.frombuffer(data, np.uint8), b'"' in data
-
-    def census(span: tuple[int, int]) -> tuple[int, int]:
-        piece = codes[slice(*span)]
-        quotes = np.count_nonzero(piece == QUOTE) if quoted else 0
-        return int(np.count_nonzero(piece == NEWLINE)), int(quotes)
-
-    pieces = whole_lines(data, start, least)
-    so_far = np.cumsum(side_by_side(census, pieces), axis=0).tolist()
-    found, lines_before, quotes_before = [], 0, 0
-    for (_, stop), (lines, quotes) in zip(pieces, so_far, strict=True):
+def cuts(data: bytes, start: int, least: int = 0) -> list[tuple[int, int]]:
+    """As `whole_lines`, but no pair of quotes is cut."""
+    codes, pieces = np.frombuffer(data, np.uint8), whole_lines(data, start, least)
+    if b'"' not in data:
+        return pieces
+    counts = side_by_side(lambda span: np.count_nonzero(codes[slice(*span)] == QUOTE), pieces)
+    edges, before = [start], 0
+    for (_, stop), quotes in zip(pieces, accumulate(map(int, counts)), strict=True):
         for _ in range(100):  # A quote that stays open for longer is an inch mark.
-            if (quotes - quotes_before) % 2 == 0 or stop == len(data):
+            if (quotes - before) % 2 == 0 or stop == len(data):
                 break
             end = data.find(b"\n", stop) + 1
-            stop, lines, quotes = end, lines + 1, quotes + data.count(b'"', stop, end)
-        if stop > start:
-            found.append((start, stop, lines_before))
-            start, lines_before, quotes_before = stop, lines, quotes
-    return found
+            stop, quotes = end, quotes + data.count(b'"', stop, end)
+        if stop > edges[-1]:
+            edges.append(stop)
+            before = quotes
+    return list(pairwise(edges))

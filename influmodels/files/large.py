@@ -16,6 +16,7 @@ from influmodels.files.bits import odd_so_far, packed, unpacked
 from influmodels.files.blocks import Block, Layout
 from influmodels.files.columns import ColumnTyper
 from influmodels.files.cutting import side_by_side
+from influmodels.files.dull import Dullness, telling_cells
 from influmodels.files.numerals import CURRENCIES, MISSING, is_number
 from influmodels.files.parsing import parse
 from influmodels.files.shapes import Shapes, bounds, shapes_of, unquoted
@@ -26,11 +27,15 @@ _USUAL_GAPS = ("NA", "NaN", "nan", "N/A", "#N/A", "NULL", ".")
 
 
 class LargeTable:
-    """Blocks, and the shapes in the columns at `places`."""
+    """Blocks, and the shapes in some columns. `dull` names those, and what each may pass over."""
 
-    def __init__(self, blocks: list[Block], places: list[int], layout: Layout) -> None:
+    def __init__(
+        self, blocks: list[Block], dull: Mapping[int, Dullness | None], layout: Layout
+    ) -> None:
+        places, width = list(dull), layout.width
+
         def sort(block: Block) -> Shapes:
-            return shapes_of(block.data, block.field_ends(), layout.width, places)
+            return shapes_of(block, width, places, telling_cells(block, width, dull))
 
         shapes = side_by_side(sort, blocks) if places else []
         self._blocks, self._shapes, self._places, self._layout = blocks, shapes, places, layout
@@ -44,6 +49,9 @@ class LargeTable:
                     place, start, stop = example
                     self._examples[place][key] = unquoted(block.data[start:stop], layout.sep)
                 self._counts[key] += count
+        for place, dullness in dull.items():
+            for number, cell in enumerate(dullness.witnesses if dullness else (), 1):
+                self._examples[place][-number] = cell
 
     def cells(
         self, names: list[str], typer: ColumnTyper, trusted: Mapping[int, set[str]], **options: Any
@@ -143,9 +151,10 @@ class LargeTable:
     def _respelt(self, keys: set[int], swaps: dict[str, str], number: int) -> memoryview:
         """A block, with characters swapped in the cells of these shapes."""
         shapes, block = self._shapes[number], self._blocks[number]
-        chosen = np.array([key in keys for key in shapes.keys], bool).take(shapes.codes.ravel())
-        width = self._layout.width
-        starts, lengths = shapes.bounds or bounds(block.field_ends(), width, self._places)
+        if keys.isdisjoint(shapes.keys):
+            return block.data
+        chosen = np.take([*map(keys.__contains__, shapes.keys), False], shapes.codes.ravel())
+        starts, lengths = shapes.bounds or bounds(block, self._layout.width, self._places)
         starts = starts.compress(chosen)
         edges = np.zeros(len(block.data), dtype=bool)
         edges[starts] = edges[starts + lengths.compress(chosen)] = True
@@ -170,11 +179,11 @@ class LargeTable:
         return merging
 
     def _lengths(self, place: int, spelling: Spelling) -> np.ndarray:
-        """The length of each cell's number."""
+        """The length of each cell's number, or 0 if it is so plain that it was passed over."""
         column, examples = self._places.index(place), self._examples[place]
         sizes = {key: len(spelling.plain.get(cell.strip(), "")) for key, cell in examples.items()}
-        known = ((np.array([sizes.get(key, 0) for key in s.keys]), s.codes) for s in self._shapes)
-        return np.concatenate([lengths[codes[:, column]] for lengths, codes in known])
+        known = (([*(sizes.get(key, 0) for key in s.keys), 0], s.codes) for s in self._shapes)
+        return np.concatenate([np.take(lengths, codes[:, column]) for lengths, codes in known])
 
 
 def _swaps(decimal: str) -> dict[str, str]:

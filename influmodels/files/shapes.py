@@ -10,20 +10,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from influmodels._types import Ints
+from influmodels._types import Bools, Ints
+from influmodels.files.bits import some_places, unpacked
+from influmodels.files.blocks import Block
 
 # What is longer is no number, and one such cell can speak for the others.
 _LONGEST = 400
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _SLOT_BITS = 16
+_COUNTED_ROWS = 300
 
 
 @dataclass
 class Shapes:
-    """The shapes in some columns of a block. `codes` has a line per row and numbers them."""
+    """The shapes in some columns of a block."""
 
+    # A line per row, which numbers the shapes. Cells that were passed over have one more.
     codes: Ints
-    # What `bounds` gave, if the columns are few enough for it to be worth keeping.
+    # Where the cells start and their lengths, if they are few enough to be worth keeping.
     bounds: tuple[Ints, Ints] | None
     # Of each shape: its hash, about how many cells have it, and the column and bytes of one.
     keys: list[int]
@@ -31,38 +35,70 @@ class Shapes:
     examples: list[tuple[int, int, int]]
 
 
-def bounds(ends: Ints, width: int, places: Sequence[int]) -> tuple[Ints, Ints]:
+def bounds(block: Block, width: int, places: Sequence[int]) -> tuple[Ints, Ints]:
     """Where the cells of the columns at `places` start, and their lengths, row after row."""
-    if len(places) == width:
-        before, stops = np.append(-1, ends[:-1]) if len(ends) else ends.copy(), ends
+    if len(places) < width:
+        firsts = np.arange(0, len(block.lines) * width, width)
+        return _bounds_of(block, (np.array(places)[:, None] + firsts).T.ravel())
+    ends = np.flatnonzero(unpacked(block.ends, len(block.data)))
+    starts = np.zeros_like(ends)
+    np.add(ends[:-1], 1, out=starts[1:])
+    ends -= starts
+    return starts, ends
+
+
+def _bounds_of(block: Block, cells: Ints) -> tuple[Ints, Ints]:
+    numbers = np.column_stack([np.maximum(cells - 1, 0), cells]).ravel()
+    before, ends = some_places(block.ends, numbers).reshape(-1, 2).T
+    starts = before + 1
+    starts[:1] *= cells[:1] > 0
+    return starts, ends - starts
+
+
+def shapes_of(
+    block: Block, width: int, places: Sequence[int], telling: Bools | None = None
+) -> Shapes:
+    """The shapes of the columns at `places`. No shape is shared between columns.
+
+    Below the first rows, only the cells that are `telling` are looked at.
+    """
+    rows, columns = len(block.lines), np.array(places)
+    salts = _mixed(_mixed(columns.astype(np.uint64) + _MIXER))
+    if telling is None:
+        starts, lengths = bounds(block, width, places)
+        codes, keys, firsts = _sorted(block, starts, lengths, np.tile(salts, rows))
+        table, owners = codes.reshape(rows, len(places)), firsts % len(places)
+        counted = table[:: rows // _COUNTED_ROWS + 1]
     else:
-        cells = (np.array(places)[:, None] + np.arange(0, len(ends), width)).T.ravel()
-        before, stops = ends.take(cells - 1), ends.take(cells)
-        before[:1][cells[:1] == 0] = -1
-    before += 1
-    return before, stops - before
-
-
-def shapes_of(data: memoryview, ends: Ints, width: int, places: Sequence[int]) -> Shapes:
-    """The shapes of the columns at `places`. No shape is shared between columns."""
-    starts, lengths = bounds(ends, width, places)
-    words = np.zeros((len(data) + _LONGEST) // 8 + 3, "<u8")
-    words.view(np.uint8)[: len(data)] = np.frombuffer(data, np.uint8)
-    keys = _keys(words, starts, lengths)
-    salts = _mixed(_mixed(np.array(places, dtype=np.uint64) + _MIXER))
-    keys ^= np.tile(salts, len(keys) // len(places))
-    codes, cells = _numbered(keys)
-    examples = np.array(places)[cells % len(places)], starts[cells], starts[cells] + lengths[cells]
-    table = codes.reshape(-1, len(places))
-    step = len(table) // 1000 + 1
-    counts = np.bincount(table[::step].ravel(), minlength=len(cells)) * step
+        telling[:_COUNTED_ROWS] = True
+        row, column = np.divmod(np.flatnonzero(telling), len(places))
+        starts, lengths = _bounds_of(block, row * width + columns[column])
+        codes, keys, firsts = _sorted(block, starts, lengths, salts[column])
+        table, owners = np.full(telling.shape, len(keys), codes.dtype), column[firsts]
+        table[row, column] = codes
+        counted = table[:_COUNTED_ROWS]
+    counts = np.bincount(counted.ravel(), minlength=len(keys)) * (rows // max(len(counted), 1))
+    examples = columns[owners], starts[firsts], starts[firsts] + lengths[firsts]
     return Shapes(
         table,
-        (starts, lengths) if 4 * len(places) <= width else None,
-        keys[cells].tolist(),
+        (starts, lengths) if telling is None and 4 * len(places) <= width else None,
+        keys.tolist(),
         np.maximum(counts, 1).tolist(),
         list(zip(*(part.tolist() for part in examples), strict=True)),
     )
+
+
+def _sorted(
+    block: Block, starts: Ints, lengths: Ints, salts: np.ndarray
+) -> tuple[Ints, np.ndarray, Ints]:
+    """A code for each cell; and for each code, its key and its first cell."""
+    size = int(starts[-1] + lengths[-1]) if len(starts) else 0
+    words = np.empty((size + _LONGEST) // 8 + 3, "<u8")
+    words.view(np.uint8)[:size] = np.frombuffer(block.data[:size], np.uint8)
+    keys = _keys(words, starts, lengths)
+    keys ^= salts
+    codes, firsts = _numbered(keys)
+    return codes, keys[firsts], firsts
 
 
 def _keys(text: np.ndarray, starts: Ints, lengths: Ints) -> np.ndarray:

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from influmodels.files import bits, body, cutting, shapes
+from influmodels.files.blocks import Layout, regular_block
 
 ROWS = 1500
 
@@ -33,8 +34,7 @@ def test_keys_that_share_a_slot_keep_their_own_codes():
 
 def keys_of(cells):
     data = "".join(f"{cell}\n" for cell in cells).encode()
-    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-    found = shapes.shapes_of(memoryview(data), ends, 1, [0])
+    found = shapes.shapes_of(regular_block(memoryview(data), 0, Layout(",", 1, 1)), 1, [0])
     return [found.keys[code] for code in found.codes[:, 0]]
 
 
