@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 from operator import methodcaller
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from influmodels._types import Floats, Ints
+from influmodels._types import Bools, Floats, Ints
 from influmodels.files.cutting import side_by_side
 from influmodels.files.tallies import Stretch, Tally
 
@@ -35,6 +36,10 @@ class Figures:
         """The row's figures, by column."""
         cells = (float(column[row]) for column in self._columns)
         return {place: cell for place, cell in enumerate(cells) if math.isfinite(cell)}
+
+    def peaks(self) -> list[int]:
+        """The rows with the greatest figure of a few columns, as a total of many rows would be."""
+        return [int((column == np.fmax.reduce(column)).argmax()) for column in self._columns[-3:]]
 
     def _over(self, span: Ints) -> list[Stretch]:
         """The columns over `span`. Row after row is held against the same few, so they are kept."""
@@ -71,6 +76,27 @@ class Figures:
                 return set()
         return set.intersection(*found) if found else set()
 
+    def plain_subtotals(self, rows: Ints, data: Ints, cuts: Ints) -> Bools:
+        """Whether each of `rows` has the sums or means of its group in all its figures.
+
+        The groups lie between the `cuts` of `data`. This takes thousands of them at once.
+        """
+        agree, stands_out = np.diff(cuts) > 1, np.zeros(len(rows), dtype=bool)
+        firsts = np.minimum(cuts[:-1], cuts[-1] - 1)
+
+        def compare(column: Any) -> tuple[Bools, Bools]:
+            cells, values = column.take(data[: cuts[-1]]), column[rows]
+            there = np.isfinite(cells)
+            counts = np.diff(cuts) if there.all() else np.add.reduceat(there, firsts, dtype=int)
+            sums = np.add.reduceat(cells if there.all() else np.where(there, cells, 0), firsts)
+            miss = np.minimum(abs(sums - values), abs(sums / np.maximum(counts, 1) - values))
+            close = miss <= _ROUNDING * abs(values)
+            return close | np.isnan(values), close & (abs(cells[firsts] - values) > miss)
+
+        for close, differs in side_by_side(compare, self._columns) if cuts[-1] else ():
+            agree, stands_out = agree & close, stands_out | differs
+        return agree & stands_out
+
     def closing_chances(self, rows: Ints, first: int) -> Floats:
         """For each of `rows[first:]`, the `chance` that it sums up those before it."""
         tail = rows[first:]
@@ -88,7 +114,7 @@ class Figures:
                 (value, heads[column].plus(cells[:place, column], tail[:place]))
                 for column, value in self.of(tail[place]).items()
             ]
-            chances[place] = _chance(figures, first + place)
+            chances[place] = _chance(figures, first + int(place))
         return chances
 
     def chance(self, row: int, span: Ints) -> float:
@@ -105,7 +131,19 @@ class Figures:
         return np.column_stack([column[rows] for column in self._columns]).astype(float)
 
     def _of_all_others(self, rows: Ints) -> list[int]:
-        near = rows
+        # Among dummies nearly every row is near the means, as the first few show.
+        if len(rows) > _LONG and len(self._near(rows[: _LONG // 20], rows)) > _MOST_FOUND:
+            return []
+        near = self._near(rows, rows)
+        found = []
+        for row in near.tolist() if len(near) <= _MOST_FOUND else ():
+            others = [(value, s.tally.minus(value, row)) for value, s in self._beside(row, rows)]
+            if _chance(others, len(rows) - 1) * len(rows) < 1e-3 or self._is_centre(row, rows):
+                found.append(row)
+        return found
+
+    def _near(self, near: Ints, rows: Ints) -> Ints:
+        """Those of `near` whose figures are all close to the mean or half the sum over `rows`."""
         for column, stretch in zip(self._columns, self._over(rows), strict=True):
             if not len(near) or stretch.tally.count < 2:
                 continue
@@ -114,12 +152,7 @@ class Figures:
             mean, half = tally.mean, tally.total / 2
             off = (cells < mean - slack) | (cells > mean + slack)
             near = near.compress(~(off & ((cells < half - 2 * slack) | (cells > half + 2 * slack))))
-        found = []
-        for row in near.tolist() if len(near) <= _MOST_FOUND else ():
-            others = [(value, s.tally.minus(value, row)) for value, s in self._beside(row, rows)]
-            if _chance(others, len(rows) - 1) * len(rows) < 1e-3 or self._is_centre(row, rows):
-                found.append(row)
-        return found
+        return near
 
     def _is_centre(self, row: int, rows: Ints) -> bool:
         """Whether the row is the mean of the others in every column in which they vary."""
@@ -144,7 +177,7 @@ class Figures:
             known = np.where(there, cells, 0)
             slack = np.where(there, _EXACT + 1e-5 * abs(cells), np.inf)
             agree = (abs(sums - known) <= slack).all(1) | (~(abs(means - known) > slack)).all(1)
-            places = (np.flatnonzero(agree[2:]) + 2)[:5].tolist()
+            places = (np.flatnonzero(np.asarray(agree)[2:]) + 2)[:5].tolist()
             chances = {place: self.chance(window[place], window[:place]) for place in places}
             place = next((place for place in places if chances[place] < 0.2), None)
             if place is None:

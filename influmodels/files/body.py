@@ -7,12 +7,12 @@ import pandas as pd
 from influmodels._errors import InflumodelsError, counted, warn
 from influmodels.files.blocks import Block, Layout, regular_block
 from influmodels.files.columns import ColumnTyper
-from influmodels.files.cutting import cuts, side_by_side
-from influmodels.files.dull import Dullness, dullness
+from influmodels.files.cutting import block_size, cuts, side_by_side
+from influmodels.files.dull import Dullness, dullness, odd_cells
 from influmodels.files.header import Header
 from influmodels.files.large import LargeTable
 from influmodels.files.marks import Evidence
-from influmodels.files.numerals import MISSING, mostly_numbers, numeral
+from influmodels.files.numerals import MISSING, is_number, mostly_numbers, numeral
 from influmodels.files.omissions import Omissions
 from influmodels.files.options import Options
 from influmodels.files.parsing import parse
@@ -39,8 +39,8 @@ class Body:
     ) -> pd.DataFrame:
         """The columns by position and the rows by line. `sample` has the first cells of each."""
         names = list(sample)
-        shaped, trusted = self._numeric(sample, typer)
-        blocks = self._scan()
+        lengths = [len(cell) for cells in sample.values() for cell in cells[:50]]
+        blocks = self._scan(block_size(self.layout.width, 1 + sum(lengths) / max(len(lengths), 1)))
         for first, last in [lines for block in blocks for lines in block.joined][:1]:
             warn(
                 f"Lines {first} to {last} each look like a row, but quotes join them into one. "
@@ -49,6 +49,7 @@ class Body:
         misfits = sorted(row for block in blocks for row in block.ragged + block.notes)
         if any(block.ragged for block in blocks) or not any(len(block.lines) for block in blocks):
             raise self._ragged(misfits[0], omissions) if misfits else InflumodelsError(NO_ROWS)
+        shaped, trusted = self._numeric(sample, blocks[0], typer)
         if shaped or trusted:
             cells = LargeTable(blocks, shaped, self.layout).cells(names, typer, trusted)
         else:
@@ -64,13 +65,16 @@ class Body:
         return cells
 
     def _numeric(
-        self, sample: dict[str, list[str]], typer: ColumnTyper
+        self, sample: dict[str, list[str]], first: Block, typer: ColumnTyper
     ) -> tuple[dict[int, Dullness | None], dict[int, set[str]]]:
         """In a large file, the columns to sort by shape, and those that pandas can be left with."""
-        shaped, trusted = {}, {}
+        if len(self.data) <= SMALL_BYTES:
+            return {}, {}
+        shaped, trusted, odd = {}, {}, odd_cells(first, self.layout)
         for place, (name, cells) in enumerate(sample.items()):
-            if len(self.data) <= SMALL_BYTES or name in self.options.text:
+            if name in self.options.text:
                 continue
+            cells = cells + odd.get(place, [])
             if _are_measurements(cells, self.layout.sep, self.options):
                 typer.evidence.add(
                     name, [c for c in cells if c not in MISSING][:50], self.options.thousands
@@ -80,11 +84,10 @@ class Body:
                 shaped[place] = dullness(cells, self.options)
         return shaped, trusted
 
-    def _scan(self) -> list[Block]:
+    def _scan(self, size: int) -> list[Block]:
         above, text = self.header.end, memoryview(self.data)
         start = line_offset(self.data, above)
-        # In a wide table, a block still needs enough rows to repay the work per column.
-        pieces = [text[a:b] for a, b in cuts(self.data, start, least=10_000 * self.layout.width)]
+        pieces = [text[a:b] for a, b in cuts(self.data, start, size)]
         try:
             blocks = side_by_side(lambda piece: regular_block(piece, 0, self.layout), pieces)
         except InflumodelsError:
@@ -116,6 +119,8 @@ class Body:
 def _are_measurements(sample: list[str], sep: str, options: Options) -> bool:
     """Whether the cells are bare fractions of a known decimal mark, and neither codes nor names."""
     cells = [cell for cell in sample if cell not in MISSING or cell == "None"]
+    if not all(map(is_number, cells[:5])):
+        return False
     evidence = Evidence()
     evidence.add("", cells[:50], options.thousands)
     marks = set(evidence.proofs) or ({"."} if sep == "," and evidence.doubts else set())

@@ -1,6 +1,7 @@
 """Columns of cells become numbers, dates, truth values or text."""
 
 import datetime
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from influmodels.files.marks import Evidence, decimal_mark
 from influmodels.files.numerals import MISSING, NEVER_LABELS, is_number, is_word, mostly_numbers
 from influmodels.files.options import Options
 from influmodels.files.spelling import Spelling, are_codes, merging_columns
-from influmodels.files.suspects import suspects
+from influmodels.files.suspects import is_in_arrow, suspects
 
 EXACT_FLOATS = 2**53
 _LONG, _FIRST = 20_000, 1000
@@ -60,7 +61,7 @@ class ColumnTyper:
             name: Spelling(_texts(distinct), decimal, self.options.thousands)
             for name, (_, distinct) in numeric.items()
         }
-        names = self._names(spellings)
+        names = self.names_among(spellings)
         for name, (codes, distinct) in numeric.items():
             self.remarks[name] += spellings[name].remarks(name)
             if name in names or spellings[name].objection:
@@ -76,9 +77,8 @@ class ColumnTyper:
 
     def retyped(self, kept: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
         """`kept`, as if the other rows of `cells` had never been there to affect its types."""
-        stays = np.zeros(len(cells), dtype=bool)
-        stays[cells.index.get_indexer(kept.index)] = True
-        gone = cells[~stays]
+        stays = np.isin(cells.index.to_numpy(), kept.index.to_numpy())
+        gone = {name: cells[name][~stays] for name in cells if cells[name].dtype.kind == "O"}
         columns = dict(kept.items())
         again = [name for name in kept if name not in self.finished]
         if self.finished:  # A large table, where only the columns at stake are worth the time.
@@ -87,7 +87,7 @@ class ColumnTyper:
             columns.update(self.typed(cells.loc[stays, again]).items())
         for name, column in columns.items():
             is_text = name in self.finished and column.dtype.kind == "O"
-            if is_text and any(is_word(cell) for cell in gone[name].dropna()):
+            if is_text and _may_have_been_cause(gone[name], column):
                 column = _plain_again(column)
             columns[name] = _whole_again(column)
         return pd.DataFrame(columns, copy=False)
@@ -109,7 +109,7 @@ class ColumnTyper:
         """The typed column and its remarks; or, if it is mostly numbers, its cells and None."""
         if len(raw) >= _LONG and raw.name not in self.options.text and raw.dtype != object:
             first = _texts(raw.array[:_FIRST].tolist())
-            if found := self._unchanged(raw, first) or self._by_level(raw, first):
+            if found := self._by_suspects(raw, first) or self._by_level(raw, first):
                 return found
         column = self._trimmed(raw)
         if column.name in self.options.text:
@@ -118,16 +118,28 @@ class ColumnTyper:
             return dates, []
         return (column, None) if _mostly_numbers(column) else typed_labels(column, self.options)
 
-    def _unchanged(self, column: pd.Series, first: list[str]) -> tuple[pd.Series, list[str]] | None:
-        """A long column of labels, if none has to be trimmed or is missing."""
-        words = set(first) - MISSING
+    def _by_suspects(
+        self, column: pd.Series, first: list[str]
+    ) -> tuple[pd.Series, list[str]] | None:
+        """A long column of labels, typed by its `first` cells and those that may need a change."""
+        if not is_in_arrow(column):
+            return None
         missing = NEVER_LABELS | (self.options.na_values or frozenset())
-        if len(first) <= 100 or words <= TRUTH_VALUES or _mostly_numbers(column):
+        known = [cell for cell in map(str.strip, first) if cell not in missing]
+        words = set(known) - MISSING
+        if len(known) <= 100 or words <= TRUTH_VALUES or mostly_numbers(known[:20]):
             return None
-        cells = suspects(column, missing | GAPS)
-        if cells is None or any(cell != cell.strip() or cell in missing for cell in cells):
+        cells = None if _are_padded(first) else suspects(column, missing | GAPS)
+        if cells is None or _are_padded(cells):
+            column = column.str.strip()
+            cells = suspects(column, missing | GAPS)
+        if cells is None:
             return None
-        return column, label_remarks(column.name, words, cells, self.options)
+        if gaps := missing.intersection(cells):
+            column = column.mask(column.isin(gaps))
+        if _mostly_numbers(column):
+            return None
+        return column, label_remarks(column.name, words, set(cells) - gaps, self.options)
 
     def _by_level(self, column: pd.Series, first: list[str]) -> tuple[pd.Series, list[str]] | None:
         """A long column of a few words, typed by looking at each word once."""
@@ -150,7 +162,7 @@ class ColumnTyper:
         gaps = column.isin(missing | (self.options.na_values or frozenset()))
         return column.mask(gaps) if gaps.any() else column
 
-    def _names(self, spellings: dict[str, Spelling]) -> set[str]:
+    def names_among(self, spellings: dict[str, Spelling]) -> set[str]:
         """The columns whose numbers are names. Any that would merge are remarked on."""
         names = set()
         for group, (first, second), are_names in merging_columns(spellings):
@@ -169,6 +181,10 @@ class ColumnTyper:
                 )
             self.remarks[group[0]].append(remark)
         return names
+
+
+def _are_padded(cells: list[str]) -> bool:
+    return any(cell != cell.strip() for cell in cells)
 
 
 def _texts(cells: list[object]) -> list[str]:
@@ -209,18 +225,28 @@ def _numbers(cells: list[str | float], spelling: Spelling, has_gaps: bool) -> pd
         return pd.Series(spelt)
     if not spelt or not all(number.lstrip("+-").isdigit() for number in spelt):
         return pd.Series([float(number) for number in spelt], dtype=float)
-    if are_codes(spelt):
+    if are_codes(spelt) or are_too_long(spelt, has_gaps):
         return pd.Series(spelt)
-    largest = EXACT_FLOATS if has_gaps else np.iinfo(np.int64).max
-    if any(len(number) > 20 or abs(int(number)) > largest for number in spelt):
-        return pd.Series(spelt)  # Identifiers, which rounding would merge.
     return pd.Series([int(number) for number in spelt], dtype=np.int64)
+
+
+def are_too_long(numbers: Iterable[str], has_gaps: bool) -> bool:
+    """Whether whole numbers are identifiers that no integer holds, or that a float would merge."""
+    largest = EXACT_FLOATS if has_gaps else np.iinfo(np.int64).max
+    return any(len(number) > 20 or abs(int(number)) > largest for number in numbers)
+
+
+def _may_have_been_cause(gone: pd.Series, kept: pd.Series) -> bool:
+    """Whether the cells that went made numbers text: as words, or as gaps beside long integers."""
+    if any(map(is_word, gone.dropna())):
+        return True
+    return bool(gone.hasnans and not kept.hasnans and kept.str.len().max() > 15)
 
 
 def _plain_again(column: pd.Series) -> pd.Series:
     """Plainly spelt text whose only strays may have gone."""
     if column.dropna().str.fullmatch(_ORDINARY).all():
-        if getattr(column.dtype, "storage", None) == "pyarrow":
+        if is_in_arrow(column):
             column = column.astype("float64[pyarrow]")  # Rounds as Python does, far sooner.
         return column.astype(float)
     typer = ColumnTyper(Options(decimal=".", thousands=""))

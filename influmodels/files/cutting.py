@@ -13,6 +13,7 @@ from influmodels._limits import keep_freed_memory, prefer_huge_pages
 
 QUOTE, NEWLINE, SPACE = b'"\n '
 BLOCK_BYTES = 2**22
+_BLOCK_CELLS = 600_000
 THREADS = min(4, os.cpu_count() or 1)
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -45,11 +46,16 @@ def assembled(sizes: Sequence[int], fill: Callable[[int, memoryview], object]) -
     return whole.getvalue()
 
 
-def whole_lines(data: bytes, start: int = 0, least: int = 0) -> list[tuple[int, int]]:
-    """Where each piece of the text from `start` on starts and stops."""
+def block_size(width: int, cell_bytes: float) -> int:
+    """Few enough cells for their arrays to be reused, yet enough rows to repay each column."""
+    return max(10_000 * width, min(BLOCK_BYTES, int(_BLOCK_CELLS * cell_bytes)))
+
+
+def whole_lines(data: bytes, start: int = 0, size: int | None = None) -> list[tuple[int, int]]:
+    """Where each piece of about `size` starts and stops, from `start` on."""
     edges = [start]
     while edges[-1] < len(data):
-        edges.append(data.find(b"\n", edges[-1] + max(least, BLOCK_BYTES)) + 1 or len(data))
+        edges.append(data.find(b"\n", edges[-1] + (size or BLOCK_BYTES)) + 1 or len(data))
     return list(pairwise(edges))
 
 
@@ -70,9 +76,9 @@ def occurs(text: bytes, data: bytes, start: int = 0) -> bool:
     return any(side_by_side(search, whole_lines(data, start)))
 
 
-def cuts(data: bytes, start: int, least: int = 0) -> list[tuple[int, int]]:
+def cuts(data: bytes, start: int, size: int | None = None) -> list[tuple[int, int]]:
     """As `whole_lines`, but no pair of quotes is cut."""
-    codes, pieces = np.frombuffer(data, np.uint8), whole_lines(data, start, least)
+    codes, pieces = np.frombuffer(data, np.uint8), whole_lines(data, start, size)
     if b'"' not in data:
         return pieces
     counts = side_by_side(lambda span: np.count_nonzero(codes[slice(*span)] == QUOTE), pieces)

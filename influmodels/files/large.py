@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from influmodels._types import Bools
-from influmodels.files.bits import odd_so_far, packed, unpacked
+from influmodels._types import Ints
+from influmodels.files import twins
 from influmodels.files.blocks import Block, Layout
-from influmodels.files.columns import ColumnTyper
+from influmodels.files.columns import ColumnTyper, are_too_long
 from influmodels.files.cutting import side_by_side
-from influmodels.files.dull import Dullness, telling_cells
-from influmodels.files.numerals import CURRENCIES, MISSING, is_number
+from influmodels.files.dull import PLAIN_WHOLE, Dullness, telling_cells
+from influmodels.files.numerals import MISSING, is_number
 from influmodels.files.parsing import parse
+from influmodels.files.respelling import Respelling, is_simple
 from influmodels.files.shapes import Shapes, bounds, shapes_of, unquoted
 from influmodels.files.spelling import Spelling, are_codes
 
@@ -65,10 +66,10 @@ class LargeTable:
         gaps = MISSING | {cell for cell in given if not is_number(cell)}
         spellings = self._spellings(names, typer, gaps)
         texts = {p for p, s in spellings.items() if s.strays or are_codes(list(s.plain.values()))}
-        # Identifiers that no integer holds, or that the float beside a gap would round.
         for place, spelling in spellings.items():
             has_gaps = any(cell.strip() in gaps for cell in self._examples[place].values())
-            if spelling.longest > (17 if has_gaps else 20):
+            whole = spelling.longest > 15 and place not in texts
+            if whole and are_too_long(spelling.plain.values(), has_gaps):
                 texts.add(place)
         numbers = set(spellings) - texts
         codes = Spelling(given - {""}, typer.decimal(), typer.options.thousands).plain.values()
@@ -81,22 +82,25 @@ class LargeTable:
             for place in spellings
         }
         missing |= {place: {*given, *trusted[place], *_USUAL_GAPS} for place in trusted}
-        respelling = self._respelling(spellings, _swaps(typer.decimal()), texts, bool(trusted))
-        if trusted and typer.decimal() == ",":
-            # pandas takes one mark for all columns, and respelt ones have the point.
-            trusted, respelling = (
-                ({}, respelling) if "rewritten" in respelling else (trusted, {"decimal": ","})
-            )
+        respelling = self._respelling(spellings, texts, typer.decimal(), bool(trusted))
         frame = parse(
-            self._blocks, self._layout, {*numbers, *trusted}, missing, **respelling, **options
+            self._blocks,
+            self._layout,
+            {*numbers, *trusted},
+            missing,
+            partial(self._respelt, respelling),
+            **respelling.options,
+            **options,
         )
         typer.finished.update(names[p] for p in trusted if frame[p].dtype.kind == "f")
         exact = {place: "if" if spellings[place].longest < 16 else "i" for place in numbers}
         again = [place for place in numbers if frame[place].dtype.kind not in exact[place]]
-        again += self._merging(frame, {p: s for p, s in spellings.items() if p not in again})
-        if again:
-            text = parse(self._blocks, self._layout, usecols=again)
-            frame[list(text)] = text
+        merging = self._merging(frame, {p: s for p, s in spellings.items() if p not in again})
+        varied = {place: found for place, found in merging.items() if found.distinct > twins.MANY}
+        again += [place for place in merging if place not in varied]
+        if again or varied:
+            text = parse(self._blocks, self._layout, usecols=[*again, *varied])
+            frame[again] = text[again]
         for place in sorted(set(spellings).difference(again)):
             name, seen = names[place], self._examples[place].values()
             typer.finished.add(name)
@@ -105,6 +109,8 @@ class LargeTable:
                 frame[place] = frame[place].str.strip()
             if "None" in seen:
                 typer.doubt_none(name, frame[place].nunique(), frame[place].count())
+        if varied:
+            self._keep_names_apart(frame, text, varied, names, typer)
         return frame
 
     def _spellings(
@@ -122,94 +128,73 @@ class LargeTable:
                 typer.evidence.add(names[place], cells.values(), thousands)
         decimal = typer.decimal()
         spellings = {place: Spelling(cells, decimal, thousands) for place, cells in present.items()}
-        return {p: s for p, s in spellings.items() if _is_simple(s, _swaps(decimal))}
+        return {p: s for p, s in spellings.items() if is_simple(s, decimal)}
 
     def _respelling(
-        self, spellings: dict[int, Spelling], swaps: dict[str, str], texts: set[int], unseen: bool
-    ) -> dict[str, Any]:
-        """The arguments with which `parse` gets plainly spelt numbers.
-
-        If some columns are `unseen`, pandas must not skip a thousands mark: it reads 1,5 as 15.
-        """
-        cells = {
-            key: (place, cell.strip())
-            for place, spelling in spellings.items()
-            for key, cell in self._examples[place].items()
-            if spelling.plain.get(cell.strip(), cell.strip()) != cell.strip()
-        }
-        chars = set("".join(cell for _, cell in cells.values()))
-        used = {char: swaps[char] for char in chars if swaps.get(char, char) != char}
-        if texts.isdisjoint(place for place, _ in cells.values()):
-            if used == {",": "."}:
-                return {"decimal": ","}
-            if used == {",": ""} and not unseen:
-                return {"thousands": ","}
-            if used == {".": "", ",": "."} and not unseen:
-                return {"decimal": ",", "thousands": "."}
-        return {"rewritten": partial(self._respelt, set(cells), used)} if used else {}
-
-    def _respelt(self, keys: set[int], swaps: dict[str, str], number: int) -> memoryview:
-        """A block, with characters swapped in the cells of these shapes."""
-        shapes, block = self._shapes[number], self._blocks[number]
-        if keys.isdisjoint(shapes.keys):
-            return block.data
-        chosen = np.take([*map(keys.__contains__, shapes.keys), False], shapes.codes.ravel())
-        starts, lengths = shapes.bounds or bounds(block, self._layout.width, self._places)
-        starts = starts.compress(chosen)
-        edges = np.zeros(len(block.data), dtype=bool)
-        edges[starts] = edges[starts + lengths.compress(chosen)] = True
-        return _swapped(block.data, unpacked(odd_so_far(packed(edges)), len(edges)), swaps)
-
-    def _merging(self, frame: pd.DataFrame, spellings: dict[int, Spelling]) -> list[int]:
-        """The columns in which one number has two spellings, and those that share their values."""
-        merging = []
+        self, spellings: dict[int, Spelling], texts: set[int], decimal: str, unseen: bool
+    ) -> Respelling:
+        cells = {}
         for place, spelling in spellings.items():
-            if frame[place].dtype.kind == "O" or not (spelling.may_be_names and spelling.may_merge):
-                continue
-            lengths = self._lengths(place, spelling)
-            codes, distinct = pd.factorize(frame[place].to_numpy())
-            length_of = np.zeros(len(distinct) + 1, dtype=int)
-            length_of[codes] = lengths
-            if ((length_of[codes] != lengths) & (codes >= 0)).any():
-                merging.append(place)
-        for place in set(spellings).difference(merging) if merging else ():
+            for key, example in self._examples[place].items():
+                cell = example.strip()
+                if spelling.plain.get(cell, cell) != cell:
+                    cells[key] = cell
+        as_text = {key for place in texts for key in self._examples[place] if key in cells}
+        return Respelling(cells, as_text, decimal, unseen)
+
+    def _respelt(self, respelling: Respelling, number: int) -> memoryview:
+        block = self._blocks[number]
+        if not self._shapes or not respelling.concerns(shapes := self._shapes[number]):
+            return block.data
+        cells = shapes.bounds or bounds(block, self._layout.width, self._places)
+        return respelling.rewritten(block, shapes, *cells)
+
+    def _merging(
+        self, frame: pd.DataFrame, spellings: dict[int, Spelling]
+    ) -> dict[int, twins.Twins]:
+        """The columns in which one number has two spellings, and those that share their values."""
+
+        def find(place: int) -> twins.Twins:
+            return twins.find_twins(frame[place], self._lengths(place, spellings[place]))
+
+        numeric = [place for place in spellings if frame[place].dtype.kind != "O"]
+        at_risk = [p for p in numeric if spellings[p].may_be_names and spellings[p].may_merge]
+        found = zip(at_risk, side_by_side(find, at_risk), strict=True)
+        merging = {place: pair for place, pair in found if pair.rows}
+        for place in sorted(set(spellings).difference(merging)) if merging else ():
             first = pd.to_numeric(frame[place].iloc[:1000], errors="coerce")
-            if first.isin(frame[merging[0]]).mean() > 1 / 3:
-                merging.append(place)
+            if _share_of(frame[next(iter(merging))], first) > 1 / 3:
+                merging[place] = twins.Twins(frame[place].nunique() * (place in numeric), [])
         return merging
 
-    def _lengths(self, place: int, spelling: Spelling) -> np.ndarray:
-        """The length of each cell's number, or 0 if it is so plain that it was passed over."""
-        column, examples = self._places.index(place), self._examples[place]
-        sizes = {key: len(spelling.plain.get(cell.strip(), "")) for key, cell in examples.items()}
+    def _lengths(self, place: int, spelling: Spelling) -> Ints:
+        """The length of each cell's number; but 0 for plain whole ones, which may be unseen."""
+        column, sizes = self._places.index(place), {}
+        for key, cell in self._examples[place].items():
+            number = spelling.plain.get(cell.strip(), "")
+            sizes[key] = 0 if PLAIN_WHOLE.fullmatch(number) else len(number)
         known = (([*(sizes.get(key, 0) for key in s.keys), 0], s.codes) for s in self._shapes)
         return np.concatenate([np.take(lengths, codes[:, column]) for lengths, codes in known])
 
+    def _keep_names_apart(
+        self,
+        frame: pd.DataFrame,
+        text: pd.DataFrame,
+        varied: Mapping[int, twins.Twins],
+        names: list[str],
+        typer: ColumnTyper,
+    ) -> None:
+        """Judge columns with too many distinct numbers to go through, by shapes and a sample."""
+        spellings = {}
+        for place, rows in twins.sampled_rows(frame, varied).items():
+            cells = {*text[place].array[rows].unique().tolist(), *self._examples[place].values()}
+            numbers = filter(is_number, map(str.strip, cells))
+            spellings[names[place]] = Spelling(numbers, typer.decimal(), typer.options.thousands)
+        for name in typer.names_among(spellings):
+            place = names.index(name)
+            frame[place] = text[place].str.strip().mask(frame[place].isna())
 
-def _swaps(decimal: str) -> dict[str, str]:
-    swaps = dict.fromkeys(f"{CURRENCIES} \xa0\u202f\u2009'’.,)", "")
-    return swaps | {"(": "-", "−": "-", "–": "-", decimal: "."}
 
-
-def _is_simple(spelling: Spelling, swaps: dict[str, str]) -> bool:
-    """Whether swapping characters gives numbers that pandas reads as Python would."""
-    table = str.maketrans(swaps)
-    if spelling.objection or any(c.translate(table) != n for c, n in spelling.plain.items()):
-        return False
-    whole = all(number.lstrip("+-").isdigit() for number in spelling.plain.values())
-    return bool(spelling.strays) or whole or spelling.longest < 16
-
-
-def _swapped(data: memoryview, within: Bools, swaps: dict[str, str]) -> memoryview:
-    codes = np.frombuffer(data, np.uint8)
-    result, kept = codes, np.ones(len(codes), dtype=bool)
-    for char, new in swaps.items():
-        old = char.encode()
-        hits = within & (codes == old[0])
-        for step, code in enumerate(old[1:], 1):
-            hits[:-step] &= codes[step:] == code
-        if new:
-            result = result + hits.view(np.uint8) * np.uint8((ord(new) - old[0]) % 256)
-        for step in range(len(new), len(old)):
-            kept[step:] ^= hits[: len(hits) - step]
-    return result[kept].data
+def _share_of(column: pd.Series, values: pd.Series) -> float:
+    """The share of a few `values` that a long column holds."""
+    return float(values.isin(column[column.isin(values)]).mean())

@@ -83,5 +83,10 @@ def pattern_of(cell: str) -> str:
 
 def mostly_numbers(cells: Iterable[object]) -> bool:
     """Whether at least half of the cells that are not missing are numbers."""
-    votes = [not isinstance(cell, str) or is_number(cell) for cell in cells if cell not in MISSING]
-    return 2 * sum(votes) >= len(votes)
+    present = [cell for cell in cells if cell not in MISSING]
+    votes = [0, 0]
+    for cell in present:
+        votes[not isinstance(cell, str) or is_number(cell)] += 1
+        if 2 * max(votes) > len(present):
+            break
+    return votes[True] >= votes[False]

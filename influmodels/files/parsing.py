@@ -81,6 +81,8 @@ def parse(
         ) as reader:
             for number in group:
                 keep(number, reader.get_chunk(len(blocks[number].lines) + 1))
+            if next(reader, None) is not None:
+                raise RuntimeError("pandas found more rows than were counted.")
 
     side_by_side(read, np.array_split(np.arange(len(blocks)), min(len(blocks), THREADS)))
     columns = {p: _joined([part[p] for part in parts], stores.get(p)) for p in parts[0]}

@@ -39,7 +39,7 @@ def bounds(block: Block, width: int, places: Sequence[int]) -> tuple[Ints, Ints]
     """Where the cells of the columns at `places` start, and their lengths, row after row."""
     if len(places) < width:
         firsts = np.arange(0, len(block.lines) * width, width)
-        return _bounds_of(block, (np.array(places)[:, None] + firsts).T.ravel())
+        return bounds_of(block, (np.array(places)[:, None] + firsts).T.ravel())
     ends = np.flatnonzero(unpacked(block.ends, len(block.data)))
     starts = np.zeros_like(ends)
     np.add(ends[:-1], 1, out=starts[1:])
@@ -47,7 +47,8 @@ def bounds(block: Block, width: int, places: Sequence[int]) -> tuple[Ints, Ints]
     return starts, ends
 
 
-def _bounds_of(block: Block, cells: Ints) -> tuple[Ints, Ints]:
+def bounds_of(block: Block, cells: Ints) -> tuple[Ints, Ints]:
+    """The same of `cells`, which are numbered through the block and in order."""
     numbers = np.column_stack([np.maximum(cells - 1, 0), cells]).ravel()
     before, ends = some_places(block.ends, numbers).reshape(-1, 2).T
     starts = before + 1
@@ -62,6 +63,7 @@ def shapes_of(
 
     Below the first rows, only the cells that are `telling` are looked at.
     """
+    table: Ints
     rows, columns = len(block.lines), np.array(places)
     salts = _mixed(_mixed(columns.astype(np.uint64) + _MIXER))
     if telling is None:
@@ -72,7 +74,7 @@ def shapes_of(
     else:
         telling[:_COUNTED_ROWS] = True
         row, column = np.divmod(np.flatnonzero(telling), len(places))
-        starts, lengths = _bounds_of(block, row * width + columns[column])
+        starts, lengths = bounds_of(block, row * width + columns[column])
         codes, keys, firsts = _sorted(block, starts, lengths, salts[column])
         table, owners = np.full(telling.shape, len(keys), codes.dtype), column[firsts]
         table[row, column] = codes

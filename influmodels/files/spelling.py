@@ -6,6 +6,8 @@ from functools import cached_property
 
 from influmodels.files.numerals import CURRENCIES, is_number, numeral, plain, simplified
 
+_PADDED = re.compile(r"0[0-9]|[0-9]+[eE][0-9]")
+
 
 class Spelling:
     """Sorts a column's text cells, or one of each shape, into numbers and strays."""
@@ -52,7 +54,7 @@ class Spelling:
     def may_merge(self) -> bool:
         """Whether the shapes allow for two spellings of one number."""
         numbers = self.plain.values()
-        if any(re.match(r"0[0-9]|[0-9]+[eE][0-9]", number) for number in numbers):
+        if any(map(_PADDED.match, numbers)):
             return True
         places = {n: len(n.partition(".")[2]) for n in numbers if "e" not in n.lower()}
         fewest = min(places.values(), default=0)

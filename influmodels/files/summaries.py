@@ -1,23 +1,15 @@
 """Find the rows that sum up other rows: by their arithmetic, and by their label or place."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from influmodels._types import Ints
 from influmodels.files.arithmetic import Figures
+from influmodels.files.calling import BARE, CALLED, called_rows, is_called
 from influmodels.files.numerals import pattern_of
 
-_WORDS = (
-    "(?:sub|sous|grand)?[- ]?totale?s?|totaal|totalt|sum|summ[ea]|suma|somme|(?:ins)?gesamt"
-    "|(?:gesamt|zwischen)(?:summe|ergebnis)|итого|всего|razem|celkem|toplam|yhteensä|overall"
-    "|means?|averages?|avg|mittelwert|durchschnitt|moyenne|promedio|média|gemiddelde|среднее"
-    "|median|合計|合计|总计|總計|小計|小计|平均|平均值|平均値|합계|평균"
-)
-_BARE = re.compile(rf"(?:{_WORDS}) ?(?:\(.*\))?[:.]?", re.IGNORECASE)
-_CALLED = re.compile(rf"\b(?:{_WORDS})\b", re.IGNORECASE)
 # These are also states, countries and first names, so alone they prove nothing.
 _STATISTIC = re.compile(
     r"(?:s\.?[de]\.?m?\.?|std\.?|st(?:d|andard)?\.? ?(?:dev|err|abw).*|var(?:iance)?|range|iqr"
@@ -46,10 +38,12 @@ def find_summaries(frame: pd.DataFrame) -> tuple[list[int], list[int]]:
 
 def label_of(frame: pd.DataFrame, row: int) -> str:
     """What a message should show of a row."""
-    cells = [cell for cell in next(frame.iloc[[row]].itertuples(index=False)) if pd.notna(cell)]
+    cells = [
+        cell for cell in next(frame.iloc[row : row + 1].itertuples(index=False)) if pd.notna(cell)
+    ]
     texts = [cell for cell in cells if isinstance(cell, str)]
     figures = ", ".join(f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in cells)
-    return [*filter(_CALLED.search, texts), *texts, figures][0]
+    return [*filter(CALLED.search, texts), *texts, figures][0]
 
 
 class _Table:
@@ -58,22 +52,33 @@ class _Table:
         self._lines = frame.index.to_numpy()
         texts = [name for name, kind in frame.dtypes.items() if kind.kind == "O"]
         self._labels = [frame[name] for name in texts[:3]]
+        self._fetched: dict[int, list[str]] = {}
 
     def _texts(self, row: int) -> list[str]:
+        if row in self._fetched:
+            return self._fetched[row]
         return [cell for column in self._labels if isinstance(cell := column.iat[row], str)]
+
+    def _fetch(self, rows: Ints) -> None:
+        """One by one, pandas is slow to give cells."""
+        rows = rows.clip(0, len(self._lines) - 1)
+        columns = (column.take(rows).tolist() for column in self._labels)
+        for row, *cells in zip(rows.tolist(), *columns, strict=True):
+            self._fetched[row] = [cell for cell in cells if isinstance(cell, str)]
 
     def _is_bare(self, row: int) -> bool:
         """Whether a label says Total or Mean, and no more."""
-        return any(map(_BARE.fullmatch, self._texts(row)))
+        return any(map(BARE.fullmatch, self._texts(row)))
 
     def _is_named(self, row: int) -> bool:
-        return any(_is_called(text) or _STATISTIC.fullmatch(text) for text in self._texts(row))
+        return any(is_called(text) or _STATISTIC.fullmatch(text) for text in self._texts(row))
 
     def labelled(self) -> tuple[list[int], list[int]]:
         """Rows called totals or means, wherever they are: those that add up, and the rest."""
         marked = np.zeros(len(self._lines), dtype=bool)
+        peaks = self.figures.peaks() if self._labels else []
         for column in self._labels:
-            marked[_called_rows(column)] = True
+            marked[called_rows(column, peaks)] = True
         called = np.flatnonzero(marked)
         if not len(called) or 2 * len(called) > len(marked) + _TAIL:
             return [], []
@@ -84,15 +89,24 @@ class _Table:
 
     def _adding_up(self, called: Ints, count: int) -> tuple[list[int], list[int]]:
         """The same as `labelled`, judged by the first `count` rows."""
+        if len(called) > 2 * _TAIL:
+            self._fetch(np.concatenate([called - 1, called, called + 1]))
         runs = self._runs(called.tolist())
         data = np.delete(np.arange(count), [row for run in runs for row in run if row < count])
         cuts = [0, *np.searchsorted(data, [run[0] for run in runs]).tolist(), len(data)]
-        groups = [data[start:stop] for start, stop in pairwise(cuts)]
+        plain = np.zeros(len(runs), dtype=bool)
+        if len(runs) > _TAIL:
+            firsts = np.array([run[0] for run in runs])
+            plain = self.figures.plain_subtotals(firsts, data, np.array(cuts[:-1]))
         agreed: list[list[int]] = []
         failed: list[list[int]] = []
         lone = []  # Beside a group of one row, which agrees too easily to count.
         for place, run in enumerate(runs):
-            above, below = groups[place : place + 2]
+            # The first few show whether such rows are summaries at all.
+            if plain[place] and len(run) == 1 and len(agreed) >= _TAIL > len(failed):
+                agreed.append(run)
+                continue
+            above, below = (data[cuts[p] : cuts[p + 1]] for p in (place, place + 1))
             spans = [above, below, data[: cuts[place + 1]], data]
             if found := self._agreeing(run, [span for span in spans if len(span) > 1]):
                 agreed.append(found)
@@ -130,7 +144,7 @@ class _Table:
 
     def _agreeing(self, run: list[int], spans: list[Ints]) -> list[int]:
         """The run, if it sums up one of the spans; less any rows at its ends that are data."""
-        called = [row for row in run if any(map(_is_called, self._texts(row)))]
+        called = [row for row in run if any(map(is_called, self._texts(row)))]
         if len({tuple(self._texts(row)) for row in called}) < len(called):
             return []  # Rows of one level, such as the totals of several years.
         for span in spans:
@@ -220,26 +234,3 @@ class _Table:
                 above = column.iloc[data[-_ENDS:]].dropna().tolist()
                 usual.append(pattern_of(cell) in set(map(pattern_of, above)))
         return bool(usual) and all(usual)
-
-
-def _is_called(label: str) -> bool:
-    """Whether a label, as opposed to a sentence, speaks of a total or a mean."""
-    return bool(_CALLED.search(label)) and len(label.split()) < 7
-
-
-def _called_rows(column: pd.Series) -> Ints:
-    """Subtotals would show near either end of a long table; only then is all of it searched."""
-
-    def search(start: int, stop: int | None) -> Ints:
-        codes, labels = column.iloc[start:stop].factorize()
-        found = [*map(_is_called, labels.tolist()), False]
-        return start + np.flatnonzero(np.take(found, codes))
-
-    def shows(start: int, stop: int) -> bool:
-        labels = "\0".join(map(str, column.iloc[start:stop].tolist()))
-        return any(map(_is_called, set(pattern_of(labels).split("\0"))))
-
-    end = max(len(column) - _TAIL, 0)
-    if end < _ENDS or shows(0, _ENDS) or shows(end - _ENDS, end):
-        return search(0, None)
-    return search(end, None)

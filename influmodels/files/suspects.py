@@ -10,13 +10,13 @@ _BLANKS = [blank.encode() for blank in map(chr, range(0x3001)) if blank.isspace(
 _MOST = 2000
 
 
-def suspects(column: pd.Series, words: Iterable[str]) -> list[str] | None:
-    """Each cell that is one of `words` or has blanks around it, and some others, once.
+def is_in_arrow(column: pd.Series) -> bool:
+    """Whether Arrow holds the text, which lets NumPy see its bytes."""
+    return getattr(column.dtype, "storage", None) == "pyarrow"
 
-    None if there are many, or if Arrow does not hold the text, for only then can NumPy see it.
-    """
-    if getattr(column.dtype, "storage", None) != "pyarrow":
-        return None
+
+def suspects(column: pd.Series, words: Iterable[str]) -> list[str] | None:
+    """Each cell that is one of `words` or has blanks around it, and some others; None if many."""
     by_ends = np.zeros((256, 256), dtype=bool)
     by_ends[[blank[0] for blank in _BLANKS]] = by_ends[:, [blank[-1] for blank in _BLANKS]] = True
     for word in filter(None, (word.encode(errors="replace") for word in words)):
@@ -28,9 +28,10 @@ def suspects(column: pd.Series, words: Iterable[str]) -> list[str] | None:
 
 
 def _ends(chunk: Any) -> Any:
-    """The first and last byte of each cell, as one number. That of a gap is arbitrary."""
+    """The first and last byte of each cell, as one number. An empty cell counts as a blank."""
     _, offsets, text = chunk.cast("large_string").buffers()
     edges = np.frombuffer(offsets, np.int64)[chunk.offset : chunk.offset + len(chunk) + 1]
     codes = np.frombuffer(text or b"\0", np.uint8)
     first, last = codes.take(edges[:-1], mode="clip"), codes.take(edges[1:] - 1, mode="clip")
+    first[edges[:-1] == edges[1:]] = ord(" ")
     return first.astype(np.uint16) << 8 | last

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from influmodels._errors import InflumodelsError, listing, warn
+from influmodels._types import Bools
 from influmodels.files.columns import ColumnTyper
+from influmodels.files.cutting import side_by_side
 from influmodels.files.header import Unnamed
 from influmodels.files.numerals import is_word
 from influmodels.files.omissions import Omissions
@@ -15,7 +17,7 @@ from influmodels.files.summaries import find_summaries, label_of
 
 NO_ROWS = "it has column names but no rows of data."
 _NOTE = re.compile(r"(sources?|notes?|quelle|fuente|fonte) ?:|[*©]|# |```", re.IGNORECASE)
-_TAIL = 20
+_TAIL, _LONG = 20, 100_000
 
 
 def tidy(
@@ -88,7 +90,7 @@ def _without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
         blank &= frame[name].isna().to_numpy()
         if not blank.any():
             return frame
-    return frame[~blank]
+    return _rows(frame, ~blank)
 
 
 def _without_summaries(frame: pd.DataFrame, omissions: Omissions) -> pd.DataFrame:
@@ -101,13 +103,30 @@ def _without_summaries(frame: pd.DataFrame, omissions: Omissions) -> pd.DataFram
         return frame
     if dropped[0] + len(dropped) == len(frame):
         return frame.iloc[: dropped[0]]
-    return frame.iloc[np.delete(np.arange(len(frame)), dropped)]
+    kept = np.ones(len(frame), dtype=bool)
+    kept[dropped] = False
+    return _rows(frame, kept)
+
+
+def _rows(frame: pd.DataFrame, kept: Bools) -> pd.DataFrame:
+    if len(frame) < _LONG:
+        return frame[kept]
+    rows = np.flatnonzero(kept)
+    columns = side_by_side(lambda column: column.array.take(rows), [frame[n] for n in frame])
+    index = frame.index[rows]
+    kinds = zip(frame.dtypes.items(), columns, strict=True)
+    return pd.DataFrame(
+        {name: pd.Series(cells, index, kind, copy=False) for (name, kind), cells in kinds},
+        copy=False,
+    )
 
 
 def _lines(frame: pd.DataFrame, rows: list[int], omissions: Omissions) -> list[int]:
     """All the lines of these rows, for in a text file a cell may run over several."""
+    taken = frame.iloc[rows]
+    texts = [column.tolist() for _, column in taken.items() if column.dtype.kind == "O"]
     lines: list[int] = []
-    for line, *cells in frame.iloc[rows].itertuples(name=None):
+    for line, *cells in zip(taken.index.tolist(), *texts, strict=True):
         breaks = sum(cell.count("\n") for cell in cells if isinstance(cell, str))
         lines += range(line, line + 1 + (breaks if omissions.unit == "line" else 0))
     return lines
