@@ -148,7 +148,8 @@ class Figures:
             if not len(near) or stretch.tally.count < 2:
                 continue
             tally, cells = stretch.tally, Stretch(column, near).cells()
-            slack = min(map(_unit, tally.sample[:20].tolist()))
+            first = Stretch(column, rows[:_LONGEST_GROUP]).figures()
+            slack = min(map(_unit, (first if len(first) else tally.sample)[:20].tolist()))
             mean, half = tally.mean, tally.total / 2
             off = (cells < mean - slack) | (cells > mean + slack)
             near = near.compress(~(off & ((cells < half - 2 * slack) | (cells > half + 2 * slack))))

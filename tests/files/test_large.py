@@ -1,27 +1,55 @@
 """The shortcuts for large files give what a look at every cell gives."""
 
+import csv
+import io
+import unicodedata
 import warnings
-from itertools import accumulate
-from operator import xor
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, strategies as st
 
-from influmodels.files import bits, body, cutting, shapes
+from influmodels._errors import InflumodelsError, InflumodelsWarning
+from influmodels.files import body, columns, cutting, dull, reader, shapes
 from influmodels.files.blocks import Layout, regular_block
 
 ROWS = 1500
 
 
-@given(st.lists(st.booleans(), max_size=300))
-def test_packed_flags_are_carried_from_word_to_word(flags):
-    packed, count = bits.packed(np.array(flags, dtype=bool)), len(flags)
-    assert bits.unpacked(bits.odd_so_far(packed), count).tolist() == list(accumulate(flags, xor))
-    assert bits.unpacked(bits.following(packed, first=True), count + 1).tolist() == [True, *flags]
-    assert bits.are_set(packed, np.arange(count)).tolist() == flags
-    assert bits.count_before(packed, np.arange(count + 1)).tolist() == [0, *accumulate(flags)]
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """From its call on, a file of a few pages takes the paths of one of many megabytes."""
+
+    def switch():
+        monkeypatch.setattr(body, "SMALL_BYTES", 0)
+        monkeypatch.setattr(body, "block_size", lambda *_: 2**13)
+        monkeypatch.setattr(cutting, "BLOCK_BYTES", 2**13)
+        monkeypatch.setattr(reader, "_PART_BYTES", 2**11)
+        monkeypatch.setattr(dull, "_LOOK_AHEAD", 2**10)
+        monkeypatch.setattr(shapes, "_COUNTED_ROWS", 5)
+        monkeypatch.setattr(columns, "_LONG", ROWS // 2)
+
+    return switch
+
+
+def outcome(read, content, **options):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        return read(content, **options), len(said)
+
+
+def assert_read_alike(read, as_if_large, content, **options):
+    small, expected = outcome(read, content, **options)
+    as_if_large()
+    large, said = outcome(read, content, **options)
+    pd.testing.assert_frame_equal(large, small, check_exact=True)
+    assert said == expected
+
+
+def written(rows, **options):
+    text = io.StringIO()
+    csv.writer(text, **{"lineterminator": "\n", **options}).writerows([["x", "y", "z"], *rows])
+    return text.getvalue()
 
 
 def test_keys_that_share_a_slot_keep_their_own_codes():
@@ -50,24 +78,111 @@ def test_a_shape_has_one_key_whatever_else_its_block_holds():
 @pytest.mark.parametrize("late", ["1,5", "1,2345", "12,345.6", "$5", "(7)", " 8", "", "<2"])
 @pytest.mark.parametrize("place", [0, 1, 2], ids=["measurements", "thousands", "counts"])
 @pytest.mark.parametrize("marks", [".,", ",."])
-def test_an_odd_cell_far_down_is_read_as_in_a_small_file(read, monkeypatch, late, place, marks):
+def test_an_odd_cell_far_down_is_read_as_in_a_small_file(read, as_if_large, late, place, marks):
     rng = np.random.default_rng(0)
     numbers = zip(*rng.uniform(2, 90, (3, ROWS)), strict=True)
     rows = [[f"{x:.6f}", f"{1000 * y:,.2f}", f"{z:.0f}"] for x, y, z in numbers]
     rows[-500][place] = late
-    lines = "".join("\t".join(row) + "\n" for row in [["x", "y", "z"], *rows])
-    text = lines.translate(str.maketrans(".,", marks))
+    text = written(rows, delimiter="\t").translate(str.maketrans(".,", marks))
+    assert_read_alike(read, as_if_large, text, decimal=marks[0])
 
-    def outcome(small_bytes):
-        monkeypatch.setattr(body, "SMALL_BYTES", small_bytes)
-        with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always")
-            return read(text, decimal=marks[0]), len(said)
 
-    monkeypatch.setattr(cutting, "BLOCK_BYTES", 2**14)
-    (large, said), (small, expected) = outcome(0), outcome(len(text))
-    pd.testing.assert_frame_equal(large, small)
-    assert said == expected
+KINDS = {
+    "counts": lambda x: f"{abs(x):.0f}",
+    "censored": lambda x: f"{x:.2f}" if abs(x) > 100 else "<0.05",
+    "sparse": lambda x: f"{x:.1f}" if x > 2000 else "",
+    "sign behind": lambda x: f"{x:,.2f}" if x > 0 else f"{-x:,.2f}-",
+    "spaced": lambda x: f"{x:,.2f}".replace(",", " "),
+    "labels": lambda x: f"S{x:.0f}",
+    "answers": lambda x: "yes" if x > 0 else "no" if x < -500 else "NA",
+}
+LATE = [" ", "N/A", ".", "007", "5.0", "1.2.3", "5-", "$5", "ND\xa0", "1e5", "-999", "9" * 17]
+
+
+@pytest.mark.parametrize("late", LATE)
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_odd_cell_among_many_dull_ones(read, as_if_large, kind, late):
+    values = np.random.default_rng(0).normal(0, 2000, (ROWS, 3))
+    rows = [list(map(KINDS[kind], row)) for row in values]
+    rows[-400][1] = late
+    assert_read_alike(read, as_if_large, written(rows), decimal=".", na_values=-999)
+
+
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+def test_decimal_commas_beside_words_and_signs(read, as_if_large, quoting):
+    values = np.random.default_rng(0).normal(0, 2000, ROWS).round(2)
+    kinds = "{:.2f}".format, KINDS["censored"], KINDS["sign behind"]
+    rows = [[kind(value) for kind in kinds] for value in values]
+    text = written(rows, delimiter=";", quoting=quoting).translate(str.maketrans(".,", ",."))
+    assert_read_alike(read, as_if_large, text)
+    table = read(text)
+    assert table["x"].tolist() == table["z"].tolist() == values.tolist()
+
+
+@pytest.mark.parametrize("end", ["\r\n", "\r\r\n", "\n\n", "\r", "\n\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_line_ends_and_accents_in_every_block(read, as_if_large, end, encoding):
+    rows = [[f"Zürich,\n{row}", row, row % 7 + 0.5] for row in range(ROWS)]
+    text = written(rows, lineterminator=end)
+    late = len(text) - 500
+    as_if_large()
+    for content in (text, text[:late] + unicodedata.normalize("NFD", text[late:])):
+        assert read(content.encode(encoding)).to_numpy().tolist() == rows
+
+
+@pytest.mark.parametrize("line", ["7,8", '"7,8,9'])
+def test_a_broken_line_in_a_late_block_is_named(read, as_if_large, line):
+    lines = written([[row, 2, 3] for row in range(3 * ROWS)]).replace("\n", "\n\n").split("\n")
+    lines[8000] = line
+    as_if_large()
+    with pytest.raises(InflumodelsError, match="line 8001 "):
+        read("\n".join(lines))
+
+
+def test_a_file_that_is_replaced_while_it_is_read_is_read_again(as_if_large, monkeypatch, tmp_path):
+    path, assembled = tmp_path / "table.csv", reader.assembled
+    path.write_text(written([[row, 2, 3] for row in range(ROWS)]))
+
+    def after_a_change(*arguments):
+        path.write_text("a\n1\n2\n")
+        return assembled(*arguments)
+
+    as_if_large()
+    monkeypatch.setattr(reader, "assembled", after_a_change)
+    assert reader.read_table(path).to_dict("list") == {"a": [1, 2]}
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "kind"),
+    [(10**19, "5", "O"), (2**53 + 1, "5", "i"), (2**53 + 1, "", "O"), (10**15, "", "f")],
+)
+def test_long_identifiers_keep_every_digit(read, as_if_large, first, last, kind):
+    rows = [[first + 2 * row, "a", 1.5] for row in range(ROWS)] + [[last, "a", 1.5]]
+    assert_read_alike(read, as_if_large, written(rows))
+    column = read(written(rows))["x"]
+    assert column.dtype.kind == kind
+    assert list(map(int, column[:ROWS])) == [row[0] for row in rows[:ROWS]]
+
+
+def test_long_identifiers_are_numbers_if_their_only_gap_was_a_blank_row(read, as_if_large):
+    rows = [[2**53 + row, "a", 1.5] for row in range(ROWS)]
+    as_if_large()
+    assert read(written([*rows[:900], ["", "", ""], *rows[900:]])).to_numpy().tolist() == rows
+
+
+def test_many_points_stay_apart_and_many_readings_are_numbers(read):
+    points = [f"{row // 100 + 1}.{row % 100 + 1}" for row in range(30_000)]
+    readings = np.random.default_rng(0).integers(10**5, 2 * 10**5, len(points)) / 1000
+    spelt = [f"{x:.3f}" if row < 15_000 else str(x) for row, x in enumerate(readings)]
+    rows = zip(points, points[1:] + points[:1], spelt, strict=True)
+    with pytest.warns(InflumodelsWarning) as said:
+        table = read(written(rows, delimiter="\t"))
+    assert table["x"].tolist() == points
+    assert table["y"].tolist()[:-1] == points[1:]
+    assert table["z"].tolist() == readings.tolist()
+    first, second = (str(warning.message) for warning in said)
+    assert "in 'x', 'y' were kept apart" in first
+    assert "in 'z' were read as one number" in second
 
 
 def test_a_column_whose_only_word_was_in_a_total_keeps_every_digit(read, both_ways):
