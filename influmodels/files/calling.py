@@ -18,7 +18,7 @@ _WORDS = (
 )
 BARE = re.compile(rf"(?:{_WORDS}) ?(?:\(.*\))?[:.]?", re.IGNORECASE)
 CALLED = re.compile(rf"\b(?:{_WORDS})\b", re.IGNORECASE)
-_LONG, _ENDS = 50_000, 1000
+_ALWAYS_SEARCHED, _ENDS = 50_000, 1024
 
 
 def is_called(label: str) -> bool:
@@ -29,7 +29,7 @@ def is_called(label: str) -> bool:
 def called_rows(column: pd.Series, peaks: list[int]) -> Ints:
     """A long column is searched if such a label shows near either end, or in one of `peaks`."""
     rows = np.arange(len(column))
-    if len(column) > _LONG:
+    if len(column) > _ALWAYS_SEARCHED:
         shown = [*column.iloc[:_ENDS].tolist(), *column.iloc[-_ENDS:].tolist()]
         labels = "\0".join(map(str, [*shown, *(column.iat[row] for row in peaks)]))
         if not any(map(is_called, set(pattern_of(labels).split("\0")))):

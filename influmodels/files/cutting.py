@@ -24,8 +24,14 @@ def side_by_side(work: Callable[[_In], _Out], items: Sequence[_In]) -> list[_Out
     if len(items) < 2:
         return list(map(work, items))
     keep_freed_memory()
+    settings = np.geterr()
+
+    def work_as_here(item: _In) -> _Out:
+        with np.errstate(**settings):
+            return work(item)
+
     with ThreadPoolExecutor(THREADS) as pool:
-        return list(pool.map(work, items))
+        return list(pool.map(work_as_here, items))
 
 
 def assembled(sizes: Sequence[int], fill: Callable[[int, memoryview], object]) -> bytes:

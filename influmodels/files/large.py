@@ -4,7 +4,7 @@ A column that needs more than that stays text, for `ColumnTyper` to go through c
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from influmodels._types import Ints
-from influmodels.files import twins
 from influmodels.files.blocks import Block, Layout
 from influmodels.files.columns import ColumnTyper, are_too_long
 from influmodels.files.cutting import side_by_side
 from influmodels.files.dull import PLAIN_WHOLE, Dullness, telling_cells
-from influmodels.files.numerals import MISSING, is_number
+from influmodels.files.merging import Twins, find_twins, sampled_rows, too_varied
+from influmodels.files.numerals import MISSING, is_number, pattern_of
+from influmodels.files.options import Options
 from influmodels.files.parsing import parse
 from influmodels.files.respelling import Respelling, is_simple
 from influmodels.files.shapes import Shapes, bounds, shapes_of, unquoted
@@ -25,6 +26,22 @@ from influmodels.files.spelling import Spelling, are_codes
 
 # Each further spelling costs time in every column of every block.
 _USUAL_GAPS = ("NA", "NaN", "nan", "N/A", "#N/A", "NULL", ".")
+
+
+class _GapCodes:
+    """The user's `na_values` as pandas will meet them: in text, numbers get a decimal point."""
+
+    def __init__(self, options: Options, decimal: str) -> None:
+        given = options.na_values or frozenset()
+        numbers = Spelling(given - {""}, decimal, options.thousands).plain
+        bare = {code: n for code, n in numbers.items() if code == n.replace(".", decimal)}
+        words = given.difference(numbers)
+        self.in_text, self.in_numbers = words.union(bare.values()), words.union(bare)
+        self._marked = set(map(pattern_of, numbers.keys() - bare))
+
+    def survive_respelling(self, spelling: Spelling) -> bool:
+        """Once respelt, a code such as (1) or 1,000 could not be told from other cells."""
+        return not self._marked or self._marked.isdisjoint(map(pattern_of, spelling.plain))
 
 
 class LargeTable:
@@ -64,25 +81,16 @@ class LargeTable:
         """
         given = typer.options.na_values or frozenset()
         gaps = MISSING | {cell for cell in given if not is_number(cell)}
-        spellings = self._spellings(names, typer, gaps)
-        texts = {p for p, s in spellings.items() if s.strays or are_codes(list(s.plain.values()))}
-        for place, spelling in spellings.items():
-            has_gaps = any(cell.strip() in gaps for cell in self._examples[place].values())
-            whole = spelling.longest > 15 and place not in texts
-            if whole and are_too_long(spelling.plain.values(), has_gaps):
-                texts.add(place)
+        spellings, decimal = self._spellings(names, typer, gaps), typer.decimal()
+        codes = _GapCodes(typer.options, decimal)
+        spellings = {p: s for p, s in spellings.items() if codes.survive_respelling(s)}
+        texts = {p for p, s in spellings.items() if self._stays_text(p, s, gaps, codes.in_text)}
         numbers = set(spellings) - texts
-        codes = Spelling(given - {""}, typer.decimal(), typer.options.thousands).plain.values()
-        missing = {
-            place: {
-                *given,
-                *codes,
-                *(c for c in self._examples[place].values() if c.strip() in gaps),
-            }
-            for place in spellings
-        }
-        missing |= {place: {*given, *trusted[place], *_USUAL_GAPS} for place in trusted}
-        respelling = self._respelling(spellings, texts, typer.decimal(), bool(trusted))
+        missing = {place: {*codes.in_numbers, *trusted[place], *_USUAL_GAPS} for place in trusted}
+        for place in spellings:
+            seen_gaps = {cell for cell in self._examples[place].values() if cell.strip() in gaps}
+            missing[place] = seen_gaps if place in texts else seen_gaps | codes.in_numbers
+        respelling = self._respelling(spellings, texts, decimal, bool(trusted))
         frame = parse(
             self._blocks,
             self._layout,
@@ -96,7 +104,7 @@ class LargeTable:
         exact = {place: "if" if spellings[place].longest < 16 else "i" for place in numbers}
         again = [place for place in numbers if frame[place].dtype.kind not in exact[place]]
         merging = self._merging(frame, {p: s for p, s in spellings.items() if p not in again})
-        varied = {place: found for place, found in merging.items() if found.distinct > twins.MANY}
+        varied = too_varied(merging, {*texts, *again})
         again += [place for place in merging if place not in varied]
         if again or varied:
             text = parse(self._blocks, self._layout, usecols=[*again, *varied])
@@ -107,6 +115,8 @@ class LargeTable:
             typer.remarks[name] = spellings[place].remarks(name)
             if place in texts and any(cell != cell.strip() for cell in seen):
                 frame[place] = frame[place].str.strip()
+            if place in texts and codes.in_text:  # Told of 5.0, pandas would blank 5 too.
+                frame[place] = frame[place].mask(frame[place].isin(codes.in_text))
             if "None" in seen:
                 typer.doubt_none(name, frame[place].nunique(), frame[place].count())
         if varied:
@@ -130,6 +140,15 @@ class LargeTable:
         spellings = {place: Spelling(cells, decimal, thousands) for place, cells in present.items()}
         return {p: s for p, s in spellings.items() if is_simple(s, decimal)}
 
+    def _stays_text(
+        self, place: int, spelling: Spelling, gaps: frozenset[str], codes: Collection[str]
+    ) -> bool:
+        numbers = [number for number in spelling.plain.values() if number not in codes]
+        if spelling.strays or are_codes(numbers):
+            return True
+        has_gaps = any(cell.strip() in gaps for cell in self._examples[place].values())
+        return spelling.longest > 15 and are_too_long(numbers, has_gaps)
+
     def _respelling(
         self, spellings: dict[int, Spelling], texts: set[int], decimal: str, unseen: bool
     ) -> Respelling:
@@ -149,13 +168,11 @@ class LargeTable:
         cells = shapes.bounds or bounds(block, self._layout.width, self._places)
         return respelling.rewritten(block, shapes, *cells)
 
-    def _merging(
-        self, frame: pd.DataFrame, spellings: dict[int, Spelling]
-    ) -> dict[int, twins.Twins]:
+    def _merging(self, frame: pd.DataFrame, spellings: dict[int, Spelling]) -> dict[int, Twins]:
         """The columns in which one number has two spellings, and those that share their values."""
 
-        def find(place: int) -> twins.Twins:
-            return twins.find_twins(frame[place], self._lengths(place, spellings[place]))
+        def find(place: int) -> Twins:
+            return find_twins(frame[place], self._sizes(place, spellings[place]))
 
         numeric = [place for place in spellings if frame[place].dtype.kind != "O"]
         at_risk = [p for p in numeric if spellings[p].may_be_names and spellings[p].may_merge]
@@ -164,10 +181,10 @@ class LargeTable:
         for place in sorted(set(spellings).difference(merging)) if merging else ():
             first = pd.to_numeric(frame[place].iloc[:1000], errors="coerce")
             if _share_of(frame[next(iter(merging))], first) > 1 / 3:
-                merging[place] = twins.Twins(frame[place].nunique() * (place in numeric), [])
+                merging[place] = Twins(frame[place].nunique(), [])
         return merging
 
-    def _lengths(self, place: int, spelling: Spelling) -> Ints:
+    def _sizes(self, place: int, spelling: Spelling) -> Ints:
         """The length of each cell's number; but 0 for plain whole ones, which may be unseen."""
         column, sizes = self._places.index(place), {}
         for key, cell in self._examples[place].items():
@@ -180,13 +197,13 @@ class LargeTable:
         self,
         frame: pd.DataFrame,
         text: pd.DataFrame,
-        varied: Mapping[int, twins.Twins],
+        varied: Mapping[int, Twins],
         names: list[str],
         typer: ColumnTyper,
     ) -> None:
         """Judge columns with too many distinct numbers to go through, by shapes and a sample."""
         spellings = {}
-        for place, rows in twins.sampled_rows(frame, varied).items():
+        for place, rows in sampled_rows(frame, varied).items():
             cells = {*text[place].array[rows].unique().tolist(), *self._examples[place].values()}
             numbers = filter(is_number, map(str.strip, cells))
             spellings[names[place]] = Spelling(numbers, typer.decimal(), typer.options.thousands)

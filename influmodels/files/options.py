@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from influmodels._errors import InflumodelsError, counted, listing, suggestion
+from influmodels.files.numerals import numeral
 
 # A tab or a space is awkward to type on a command line.
 _SPELT_OUT = {
@@ -38,7 +39,11 @@ class Options:
         numbers = []
         for spelling in self.na_values or ():
             with suppress(ValueError):
-                numbers.append(float(spelling.replace(decimal, ".")))
+                number = float(spelling.replace(decimal, "."))
+                # Beside decimal commas 1.000 is not 1, but 9.999 may have been given as a float.
+                is_grouped = decimal == "," and "." in spelling and numeral(",").fullmatch(spelling)
+                if not is_grouped or spelling == str(number):
+                    numbers.append(number)
         return numbers
 
     def check_skip(self, count: int, unit: str) -> None:

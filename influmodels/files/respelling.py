@@ -1,5 +1,6 @@
 """Rewrite a block's numbers, such as ($1,234.50), so that pandas reads them as Python would."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -81,7 +82,7 @@ class Respelling:
 def _number_and_sign(field: memoryview) -> tuple[int, int]:
     """Where in a field the number starts, and where its last minus is."""
     raw = bytes(field)
-    return len(raw) - len(raw.lstrip(b'" ')), raw.rfind(b"-")
+    return len(raw) - len(re.sub(r'^[\s"]+', "", raw.decode()).encode()), raw.rfind(b"-")
 
 
 def _with_sign_in_front(codes: np.ndarray, numbers: Ints, signs: Ints) -> np.ndarray:

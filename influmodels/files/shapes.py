@@ -61,25 +61,24 @@ def shapes_of(
 ) -> Shapes:
     """The shapes of the columns at `places`. No shape is shared between columns.
 
-    Below the first rows, only the cells that are `telling` are looked at.
+    Outside a sample of rows, only the cells that are `telling` are looked at.
     """
     table: Ints
     rows, columns = len(block.lines), np.array(places)
     salts = _mixed(_mixed(columns.astype(np.uint64) + _MIXER))
+    step = rows // _COUNTED_ROWS + 1
     if telling is None:
         starts, lengths = bounds(block, width, places)
         codes, keys, firsts = _sorted(block, starts, lengths, np.tile(salts, rows))
         table, owners = codes.reshape(rows, len(places)), firsts % len(places)
-        counted = table[:: rows // _COUNTED_ROWS + 1]
     else:
-        telling[:_COUNTED_ROWS] = True
+        telling[::step] = True
         row, column = np.divmod(np.flatnonzero(telling), len(places))
         starts, lengths = bounds_of(block, row * width + columns[column])
         codes, keys, firsts = _sorted(block, starts, lengths, salts[column])
         table, owners = np.full(telling.shape, len(keys), codes.dtype), column[firsts]
         table[row, column] = codes
-        counted = table[:_COUNTED_ROWS]
-    counts = np.bincount(counted.ravel(), minlength=len(keys)) * (rows // max(len(counted), 1))
+    counts = np.bincount(table[::step].ravel(), minlength=len(keys)) * step
     examples = columns[owners], starts[firsts], starts[firsts] + lengths[firsts]
     return Shapes(
         table,
@@ -167,9 +166,12 @@ def _numbered(keys: np.ndarray) -> tuple[Ints, Ints]:
 
 
 def unquoted(field: memoryview, sep: str) -> str:
-    """A field as pandas will see it: without its quotes and leading blanks."""
-    text = str(field, "utf-8").lstrip(" ")
-    return next(csv.reader([text], delimiter=sep))[0] if text.startswith('"') else text
+    """A field as pandas will see it: without its quotes and leading blanks. A long one is cut."""
+    is_long = len(field) > 10 * _LONGEST  # The csv module has a limit.
+    text = str(field[: 10 * _LONGEST], "utf-8", "ignore").lstrip(" ")
+    text = next(csv.reader([text], delimiter=sep))[0] if text.startswith('"') else text
+    # Unseen, its end may have to be trimmed.
+    return f"{text} " if is_long else text
 
 
 def _mixed(keys: np.ndarray) -> np.ndarray:

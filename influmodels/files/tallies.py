@@ -66,9 +66,7 @@ class Stretch:
 
     def _counted(self) -> Tally:
         cells, places = self.cells(), None
-        with np.errstate(all="ignore"):
-            total = cells.sum(dtype=float)
-        if not np.isfinite(total):
+        if not np.isfinite(total := cells.sum(dtype=float)):
             places = np.flatnonzero(np.isfinite(cells))
             cells = cells.take(places)
             total = cells.sum()

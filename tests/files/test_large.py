@@ -170,6 +170,63 @@ def test_long_identifiers_are_numbers_if_their_only_gap_was_a_blank_row(read, as
     assert read(written([*rows[:900], ["", "", ""], *rows[900:]])).to_numpy().tolist() == rows
 
 
+def test_a_column_that_only_begins_with_numbers_keeps_its_labels(read):
+    regions = ["1" if row < 400 else ["NA", "EU", "US"][row % 3] for row in range(40_000)]
+    with pytest.warns(InflumodelsWarning, match="'NA' in the text column 'z' was kept"):
+        table = read(written([row % 97, row % 89, region] for row, region in enumerate(regions)))
+    assert table["z"].tolist() == regions
+
+
+@pytest.mark.parametrize("code", [-(2**63), 10**16 - 1])
+def test_a_long_code_for_a_gap_is_no_identifier(read, as_if_large, code):
+    rows = [[{7: code, 8: ""}.get(row % 50, row % 97), row, "a"] for row in range(ROWS)]
+    assert_read_alike(read, as_if_large, written(rows), na_values=code)
+
+
+@pytest.mark.parametrize("stray", ["5", "ND"])
+@pytest.mark.parametrize("code", ["9,999", "9999", "1.000"])
+def test_a_code_for_a_gap_is_read_with_the_decimal_mark_of_the_file(read, as_if_large, code, stray):
+    cells = ["9,999", "9.999", "1,000", "1.000", "2,5", "-1.234,5"]
+    rows = [[cells[row % 6], row, "a"] for row in range(ROWS)] + [[stray, 0, "a"]]
+    text = written(rows, delimiter=";").replace("9.999", "9.999" if "," in code else "9999")
+    assert_read_alike(read, as_if_large, text, na_values=code)
+    gaps = read(text, na_values=code)["x"][:6].isna()
+    assert np.flatnonzero(gaps).tolist() == [{"9,999": 0, "9999": 1, "1.000": 3}[code]]
+
+
+@pytest.mark.parametrize("code", ["(1)", "$0", "1,000"])
+def test_a_code_for_a_gap_does_not_take_other_spellings_with_it(read, as_if_large, code):
+    rows = [[[code, "-1", "0", "1000", "2.5"][row % 5], row, "a"] for row in range(ROWS)]
+    assert_read_alike(read, as_if_large, written(rows), na_values=code)
+    assert read(written(rows), na_values=code).count().tolist() == [ROWS * 4 // 5, ROWS, ROWS]
+
+
+def test_in_text_a_code_for_a_gap_is_matched_as_typed(read, as_if_large):
+    rows = [[["5", "5.0", "5.0 ", "7", "ND"][row % 5], row + 9, "a"] for row in range(ROWS)]
+    assert_read_alike(read, as_if_large, written(rows), na_values="5.0")
+    assert set(read(written(rows), na_values="5.0")["x"].dropna()) == {"5", "7", "ND"}
+
+
+def test_a_sign_behind_a_padded_number_beside_a_word(read, as_if_large):
+    rows = [[f"\xa0{row}-" if row != 900 else "ND", row, "a"] for row in range(1, ROWS)]
+    assert_read_alike(read, as_if_large, written(rows))
+
+
+@pytest.mark.parametrize("usual", ["POINT (12, 345)", "7"])
+def test_a_very_long_cell(read, usual):
+    cells = ["1 2, " * 40_000 if row == 20_000 else usual for row in range(40_000)]
+    table = read(written([row, cell, "a"] for row, cell in enumerate(cells)))
+    assert table["y"].tolist() == [cell.strip() for cell in cells]
+
+
+def test_points_stay_apart_in_a_column_that_has_fewer_than_its_partner(read):
+    starts = [f"{line}.{point}" for line in range(1, 301) for point in range(1, 31)]
+    ends = [point for point in starts if not point.endswith((".1", ".2", ".3"))][:7000]
+    rows = [[starts[row % 9000], ends[row % 7000], "a"] for row in range(40_000)]
+    with pytest.warns(InflumodelsWarning, match="in 'x', 'y' were kept apart"):
+        assert read(written(rows)).to_numpy().tolist() == rows
+
+
 def test_many_points_stay_apart_and_many_readings_are_numbers(read):
     points = [f"{row // 100 + 1}.{row % 100 + 1}" for row in range(30_000)]
     readings = np.random.default_rng(0).integers(10**5, 2 * 10**5, len(points)) / 1000

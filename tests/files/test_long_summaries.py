@@ -55,6 +55,13 @@ def test_a_total_halfway_down(read, table, rows):
     assert_frame_equal(found, table[:rows])
 
 
+def test_infinite_figures_raise_no_warning_of_numpy(read, table):
+    table = table[:600].assign(x=lambda frame: frame["x"].mask(frame.index == 500, np.inf))
+    rows = subtotals(table, 20, "sum").assign(id="Total")
+    with pytest.warns(InflumodelsWarning, match="and 22 more"):
+        assert_frame_equal(read(with_rows(table, rows, (rows.index + 1) * 20)), table)
+
+
 def test_total_as_the_level_of_a_factor_stays(read, table):
     levels = table.assign(id=np.random.default_rng(0).choice(["men", "women", "total"], ROWS))
     assert_frame_equal(read(levels.to_csv(index=False)), levels)

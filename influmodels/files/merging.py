@@ -1,6 +1,6 @@
 """In a large table, find the numbers that are spelt in two ways, such as 1.1 and 1.10."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +8,8 @@ import pandas as pd
 
 from influmodels._types import Bools, Ints
 
-# A column of more distinct numbers than `MANY` is judged by at least `_SAMPLE` of them.
-MANY, _SAMPLE = 8000, 4000
+# A column of more distinct numbers than `_MANY` may be judged by at least `_SAMPLE` of them.
+_MANY, _SAMPLE = 8000, 4000
 
 
 class Twins(NamedTuple):
@@ -27,6 +27,14 @@ def find_twins(values: pd.Series, lengths: Ints) -> Twins:
     for row in np.flatnonzero((last_length[codes] != lengths) & (codes >= 0))[:1]:
         return Twins(len(distinct), [row, np.flatnonzero(codes == codes[row])[-1]])
     return Twins(len(distinct), [])
+
+
+def too_varied(found: Mapping[int, Twins], texts: Collection[int]) -> dict[int, Twins]:
+    """The columns to judge by a sample. Those that might share their cells go the same way."""
+    most = max([_MANY // 4, *(found[place].distinct for place in texts if place in found)])
+    for distinct in sorted(twins.distinct for twins in found.values()):
+        most = max(most, distinct) if distinct <= 4 * most else most
+    return {place: twins for place, twins in found.items() if twins.distinct > most}
 
 
 def sampled_rows(frame: pd.DataFrame, found: Mapping[int, Twins]) -> dict[int, Bools]:
