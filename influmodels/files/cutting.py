@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate, pairwise
+from math import ceil
 from typing import TypeVar
 
 import numpy as np
@@ -59,9 +60,11 @@ def block_size(width: int, cell_bytes: float) -> int:
 
 def whole_lines(data: bytes, start: int = 0, size: int | None = None) -> list[tuple[int, int]]:
     """Where each piece of about `size` starts and stops, from `start` on."""
-    edges = [start]
+    edges, size = [start], size or BLOCK_BYTES
+    if (rest := len(data) - start) > size:  # Each thread gets as much as the others.
+        size = rest // (THREADS * ceil(rest / size / THREADS))
     while edges[-1] < len(data):
-        edges.append(data.find(b"\n", edges[-1] + (size or BLOCK_BYTES)) + 1 or len(data))
+        edges.append(data.find(b"\n", edges[-1] + size) + 1 or len(data))
     return list(pairwise(edges))
 
 

@@ -7,6 +7,7 @@ import unicodedata
 import numpy as np
 
 from influmodels._errors import InflumodelsError, warn
+from influmodels.files.bits import following, packed
 from influmodels.files.cutting import assembled, side_by_side, whole_lines
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -79,8 +80,8 @@ def _is_composed_utf8(data: bytes, start: int) -> bool:
 
     def is_composed(span: tuple[int, int]) -> bool:
         piece = codes[slice(*span)]
-        if piece.max() < 128:
-            return True
+        if (highest := piece.max()) < 0xCC:  # No combining accent is below U+0300.
+            return bool(highest < 128) or _are_valid_pairs(piece)
         # Of ASCII, only the letter before an accent matters.
         kept = piece > 127
         kept[:-1] |= kept[1:].copy()
@@ -91,6 +92,14 @@ def _is_composed_utf8(data: bytes, start: int) -> bool:
         return "\ufeff" not in text and unicodedata.is_normalized("NFC", text)
 
     return data.isascii() or all(side_by_side(is_composed, whole_lines(data, start)))
+
+
+def _are_valid_pairs(codes: np.ndarray) -> bool:
+    """Whether text with no character of more than two bytes is UTF-8."""
+    leading = packed(codes >= 0xC2)
+    others = packed(codes > 127) & ~leading
+    continuing = packed(codes.view(np.int8) < -64)
+    return np.array_equal(others, continuing) and np.array_equal(following(leading), continuing)
 
 
 def _with_line_feeds(data: bytes, start: int) -> bytes:

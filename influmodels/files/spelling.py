@@ -6,7 +6,9 @@ from functools import cached_property
 
 from influmodels.files.numerals import CURRENCIES, is_number, numeral, plain, simplified
 
+_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _PADDED = re.compile(r"0[0-9]|[0-9]+[eE][0-9]")
+_NUMBERING = re.compile(r"[0-9]+(\.[1-9][0-9]{0,3})?")
 
 
 class Spelling:
@@ -17,7 +19,9 @@ class Spelling:
         self.plain: dict[str, str] = {}
         self.strays: list[str] = []
         for cell in cells:
-            if pattern.fullmatch(number := simplified(cell)):
+            if decimal == "." and _PLAIN.fullmatch(cell):
+                self.plain[cell] = cell
+            elif pattern.fullmatch(number := simplified(cell)):
                 self.plain[cell] = plain(number, decimal)
             else:
                 self.strays.append(cell)
@@ -112,7 +116,7 @@ def merging_columns(
 
 def is_numbering(cells: Iterable[str]) -> bool:
     """Whether the digits after the point count from 1, as in 2.9, 2.10 and 2.11."""
-    return all(re.fullmatch(r"[0-9]+(\.[1-9][0-9]{0,3})?", cell) for cell in cells)
+    return all(map(_NUMBERING.fullmatch, cells))
 
 
 def _overlap(first: set[str], second: set[str]) -> bool:

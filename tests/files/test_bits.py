@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from influmodels.files import bits, dull
+from influmodels.files import bits, decoding, dull
 from influmodels.files.blocks import Layout, regular_block
 
 FLAGS = st.lists(st.booleans(), max_size=300) | st.sets(st.integers(0, 999), max_size=20).map(
@@ -44,6 +44,13 @@ def test_flags_are_counted_without_numpy_2(monkeypatch):
     monkeypatch.delattr(np, "bitwise_count", raising=False)
     flags = np.append(np.random.default_rng(0).random(1000) < 0.5, [True] * 200)
     assert bits.count(packed(flags)) == flags.sum()
+
+
+@given(st.lists(st.sampled_from([b"a" * 31, b"\xc3", b"\xa9", b"\xc3\xa9", b"\xc1", b"\xcb"])))
+def test_latin_text_is_utf8_just_if_python_decodes_it(parts):
+    data = b"".join(parts)
+    valid = data.decode(errors="ignore").encode() == data
+    assert decoding._is_composed_utf8(data, 0) == valid
 
 
 CELLS = st.text("0019..--e ", max_size=5) | st.from_regex(
