@@ -10,6 +10,7 @@ from influmodels.files.columns import ColumnTyper
 from influmodels.files.cutting import block_size, cuts, side_by_side
 from influmodels.files.dull import Dullness, dullness, odd_cells
 from influmodels.files.header import Header
+from influmodels.files.labels import TRUTH_VALUES
 from influmodels.files.large import LargeTable
 from influmodels.files.marks import Evidence
 from influmodels.files.numerals import MISSING, is_number, mostly_numbers, numeral
@@ -38,7 +39,6 @@ class Body:
         self, sample: dict[str, list[str]], typer: ColumnTyper, omissions: Omissions
     ) -> pd.DataFrame:
         """The columns by position and the rows by line. `sample` has the first cells of each."""
-        names = list(sample)
         lengths = [len(cell) for cells in sample.values() for cell in cells[:50]]
         blocks = self._scan(block_size(self.layout.width, 1 + sum(lengths) / max(len(lengths), 1)))
         for first, last in [lines for block in blocks for lines in block.joined][:1]:
@@ -49,14 +49,7 @@ class Body:
         misfits = sorted(row for block in blocks for row in block.ragged + block.notes)
         if any(block.ragged for block in blocks) or not any(len(block.lines) for block in blocks):
             raise self._ragged(misfits[0], omissions) if misfits else InflumodelsError(NO_ROWS)
-        shaped, trusted = self._numeric(sample, blocks[0], typer)
-        if shaped or trusted:
-            cells = LargeTable(blocks, shaped, self.layout).cells(names, typer, trusted)
-        else:
-            cells = parse(blocks, self.layout)
-        if failed := [place for place in trusted if names[place] not in typer.finished]:
-            again = LargeTable(blocks, dict.fromkeys(failed), self.layout)
-            cells[failed] = again.cells(names, typer, {}, usecols=failed)
+        cells = self._parsed(blocks, sample, typer)
         if misfits:
             if cells[cells.index > misfits[0].line].notna().any(axis=None):
                 raise self._ragged(misfits[0], omissions)
@@ -64,12 +57,37 @@ class Body:
             omissions.leave_out(omissions.unfit, misfits[0].cells[:1], "notes")
         return cells
 
+    def _parsed(
+        self, blocks: list[Block], sample: dict[str, list[str]], typer: ColumnTyper
+    ) -> pd.DataFrame:
+        """A small file's cells are all text. In a large one, pandas converts what it safely can."""
+        if len(self.data) <= SMALL_BYTES:
+            return parse(blocks, self.layout)
+        names, truths = list(sample), self._truths(sample)
+        shaped, trusted = self._numeric(sample, blocks[0], typer)
+        cells = LargeTable(blocks, shaped, self.layout).cells(names, typer, trusted, truths=truths)
+        if failed := [place for place in trusted if names[place] not in typer.finished]:
+            again = LargeTable(blocks, dict.fromkeys(failed), self.layout)
+            cells[failed] = again.cells(names, typer, {}, usecols=failed)
+        if failed := [place for place in truths if cells[place].dtype != bool]:
+            cells[failed] = parse(blocks, self.layout, usecols=failed)
+        typer.finished.update(names[place] for place in truths if place not in failed)
+        return cells
+
+    def _truths(self, sample: dict[str, list[str]]) -> list[int]:
+        """The columns that begin with nothing but truth values."""
+        if TRUTH_VALUES.intersection(self.options.na_values or ()):
+            return []
+        return [
+            place
+            for place, (name, cells) in enumerate(sample.items())
+            if cells and TRUTH_VALUES.issuperset(cells) and name not in self.options.text
+        ]
+
     def _numeric(
         self, sample: dict[str, list[str]], first: Block, typer: ColumnTyper
     ) -> tuple[dict[int, Dullness | None], dict[int, set[str]]]:
-        """In a large file, the columns to sort by shape, and those that pandas can be left with."""
-        if len(self.data) <= SMALL_BYTES:
-            return {}, {}
+        """The columns to sort by shape, and those that pandas can be left with."""
         shaped, trusted, odd = {}, {}, odd_cells(first, self.layout)
         for place, (name, cells) in enumerate(sample.items()):
             if name in self.options.text:

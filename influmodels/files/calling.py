@@ -7,7 +7,6 @@ import pandas as pd
 
 from influmodels._types import Bools, Ints
 from influmodels.files.cutting import THREADS, side_by_side
-from influmodels.files.numerals import pattern_of
 from influmodels.files.suspects import is_in_arrow
 
 _WORDS = (
@@ -31,18 +30,27 @@ def called_rows(column: pd.Series, peaks: list[int]) -> Ints:
     rows = np.arange(len(column))
     if len(column) > _ALWAYS_SEARCHED:
         shown = [*column.iloc[:_ENDS].tolist(), *column.iloc[-_ENDS:].tolist()]
-        labels = "\0".join(map(str, [*shown, *(column.iat[row] for row in peaks)]))
-        if not any(map(is_called, set(pattern_of(labels).split("\0")))):
+        if not _sifted([*shown, *(column.iat[row] for row in peaks)]).any():
             return rows[:0]
-        if is_in_arrow(column) and len(set(shown)) > 100:
-            flags = _may_be_called(column)
+        if len(set(shown)) > 100:
+            flags = _sifted_by_arrow(column) if is_in_arrow(column) else _sifted(column.tolist())
             column, rows = column[flags], rows[flags]
     codes, levels = column.factorize()
     return rows.compress(np.take([*map(is_called, levels.tolist()), False], codes))
 
 
-def _may_be_called(column: pd.Series) -> Bools:
-    """Arrow sifts many labels quickly, but knows where a word ends only in ASCII."""
+def _sifted(labels: list[object]) -> Bools:
+    """Flags on the labels that are called so, and a few more. Less their digits, many are alike."""
+    joined = "\0".join(map(str, labels)).encode(errors="replace")
+    stems = joined.translate(None, b"0123456789").split(b"\0")
+    if len(stems) != len(labels):
+        return np.ones(len(labels), dtype=bool)
+    called = {stem for stem in set(stems) if is_called(stem.decode())}
+    return np.fromiter(map(called.__contains__, stems), bool, len(stems))
+
+
+def _sifted_by_arrow(column: pd.Series) -> Bools:
+    """The same. Arrow is quicker, but knows where a word ends only in ASCII."""
     size = len(column) // THREADS + 1
 
     def sift(start: int) -> Bools:

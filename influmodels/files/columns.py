@@ -1,6 +1,7 @@
 """Columns of cells become numbers, dates, truth values or text."""
 
 import datetime
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -245,9 +246,11 @@ def _may_have_been_cause(gone: pd.Series, kept: pd.Series) -> bool:
 
 def _plain_again(column: pd.Series) -> pd.Series:
     """Plainly spelt text whose only strays may have gone."""
-    if column.dropna().str.fullmatch(_ORDINARY).all():
-        if is_in_arrow(column):
-            column = column.astype("float64[pyarrow]")  # Rounds as Python does, far sooner.
+    cells = column.dropna()
+    if is_in_arrow(column):
+        if cells.str.fullmatch(_ORDINARY).all():
+            return column.astype("float64[pyarrow]").astype(float)  # Rounds as Python does.
+    elif re.fullmatch(f"(?:{_ORDINARY}\0)*+", "\0".join([*cells.tolist(), ""])):
         return column.astype(float)
     typer = ColumnTyper(Options(decimal=".", thousands=""))
     return typer.typed(column.to_frame())[column.name]

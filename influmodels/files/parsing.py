@@ -38,15 +38,17 @@ def parse(
     numbers: Collection[int] = (),
     missing: Mapping[int, Collection[str]] | None = None,
     rewritten: Callable[[int], memoryview] | None = None,
+    truths: Collection[int] = (),
     **options: Any,
 ) -> pd.DataFrame:
-    """The columns by position and the rows by line. All but `numbers` are text.
+    """The columns by position and the rows by line. All but `numbers` and `truths` are text.
 
     `rewritten` gives the bytes to parse in place of a block's own; `options` go to pandas.
     """
     places = range(layout.width)
     # pandas is quicker to find text than to be told of it, so each block gets a first row.
-    first = layout.sep.join("0" if place in numbers else "x\x01" for place in places) + "\n"
+    examples = dict.fromkeys(numbers, "0") | dict.fromkeys(truths, "True")
+    first = layout.sep.join(examples.get(place, "x\x01") for place in places) + "\n"
     gaps = {place: ["", *(missing or {}).get(place, ())] for place in places}
 
     # Numbers go straight to their place, while they are in the cache.
@@ -57,7 +59,7 @@ def parse(
 
     def keep(number: int, table: pd.DataFrame) -> None:
         for place, column in table.items():
-            if column.dtype.kind in "if":
+            if place in stores and column.dtype.kind in "if":
                 values = stores[place][edges[number] : edges[number + 1]].view(column.dtype)
                 values[:] = column.to_numpy()[1:]
                 parts[number][place] = values

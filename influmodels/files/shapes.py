@@ -96,13 +96,15 @@ def _sorted(
     size = int(starts[-1] + lengths[-1]) if len(starts) else 0
     words = np.empty((size + _LONGEST) // 8 + 3, "<u8")
     words.view(np.uint8)[:size] = np.frombuffer(block.data[:size], np.uint8)
-    keys = _keys(words, starts, lengths)
+    if outlined := 16 * len(starts) > size:  # The cells would be larger than the whole text.
+        _outline(words.view(np.uint8)[:size])
+    keys = _keys(words, starts, lengths, outlined)
     keys ^= salts
     codes, firsts = _numbered(keys)
     return codes, keys[firsts], firsts
 
 
-def _keys(text: np.ndarray, starts: Ints, lengths: Ints) -> np.ndarray:
+def _keys(text: np.ndarray, starts: Ints, lengths: Ints, outlined: bool) -> np.ndarray:
     """A hash of each field's outline. `text` is in words of eight bytes."""
     longest = int(lengths.max(initial=0))
     if longest > _LONGEST:
@@ -112,7 +114,8 @@ def _keys(text: np.ndarray, starts: Ints, lengths: Ints) -> np.ndarray:
     words = _fields(text, starts, size // 8)
     first_bytes = np.tri(size, k=-1, dtype=np.uint8) * np.uint8(255)
     words &= first_bytes.view(np.uint64).take(lengths, axis=0, mode="clip")
-    _outline(words.reshape(-1).view(np.uint8))
+    if not outlined:
+        _outline(words.reshape(-1).view(np.uint8))
     # From the end, so that the hash does not depend on how many words of zeros follow.
     keys: np.ndarray = words[:, -1]
     for word in words.T[-2::-1]:
@@ -120,7 +123,7 @@ def _keys(text: np.ndarray, starts: Ints, lengths: Ints) -> np.ndarray:
         keys ^= word
     if longest >= size:
         longer = np.flatnonzero(lengths >= size)
-        keys[longer] = _keys(text, starts[longer], lengths[longer])
+        keys[longer] = _keys(text, starts[longer], lengths[longer], outlined)
     return keys
 
 

@@ -38,9 +38,7 @@ def find_summaries(frame: pd.DataFrame) -> tuple[list[int], list[int]]:
 
 def label_of(frame: pd.DataFrame, row: int) -> str:
     """What a message should show of a row."""
-    cells = [
-        cell for cell in next(frame.iloc[row : row + 1].itertuples(index=False)) if pd.notna(cell)
-    ]
+    cells = [cell for _, column in frame.items() if pd.notna(cell := column.iat[row])]
     texts = [cell for cell in cells if isinstance(cell, str)]
     figures = ", ".join(f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in cells)
     return [*filter(CALLED.search, texts), *texts, figures][0]

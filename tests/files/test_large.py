@@ -94,6 +94,7 @@ KINDS = {
     "sign behind": lambda x: f"{x:,.2f}" if x > 0 else f"{-x:,.2f}-",
     "spaced": lambda x: f"{x:,.2f}".replace(",", " "),
     "labels": lambda x: f"S{x:.0f}",
+    "truth values": lambda x: "TRUE" if x > 0 else "FALSE",
     "answers": lambda x: "yes" if x > 0 else "no" if x < -500 else "NA",
 }
 LATE = [" ", "N/A", ".", "007", "5.0", "1.2.3", "5-", "$5", "ND\xa0", "1e5", "-999", "9" * 17]

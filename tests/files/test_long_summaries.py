@@ -10,8 +10,8 @@ from influmodels._errors import InflumodelsWarning
 ROWS = 60_000
 
 
-@pytest.fixture(scope="module")
-def table():
+@pytest.fixture
+def table(either_storage):
     figures = np.random.default_rng(0).integers(100, 9999, (ROWS, 2))
     return pd.DataFrame(
         {"id": [f"S{row}" for row in range(ROWS)], "x": figures[:, 0] / 100, "n": figures[:, 1]}
@@ -25,6 +25,14 @@ def with_rows(table, rows, after):
 
 def subtotals(table, size, how):
     return table.groupby(table.index // size)[["x", "n"]].agg(how).round(2)
+
+
+@pytest.fixture(params=["with Arrow", "without"])
+def either_storage(request):
+    with pd.option_context(
+        "mode.string_storage", "pyarrow" if "Arrow" in request.param else "python"
+    ):
+        yield
 
 
 @pytest.mark.parametrize("size", [20, 5000])
