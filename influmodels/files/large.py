@@ -202,10 +202,10 @@ class LargeTable:
         typer: ColumnTyper,
     ) -> None:
         """Judge columns with too many distinct numbers to go through, by shapes and a sample."""
-        spellings = {}
+        spellings, given = {}, typer.options.na_values or frozenset()
         for place, rows in sampled_rows(frame, varied).items():
             cells = {*text[place].array[rows].unique().tolist(), *self._examples[place].values()}
-            numbers = filter(is_number, map(str.strip, cells))
+            numbers = filter(is_number, set(map(str.strip, cells)) - given)
             spellings[names[place]] = Spelling(numbers, typer.decimal(), typer.options.thousands)
         for name in typer.names_among(spellings):
             place = names.index(name)

@@ -228,6 +228,13 @@ def test_points_stay_apart_in_a_column_that_has_fewer_than_its_partner(read):
         assert read(written(rows)).to_numpy().tolist() == rows
 
 
+def test_a_code_for_a_gap_among_many_points_is_no_reading(read):
+    points = [f"{row // 100 + 1}.{row % 100 + 1}" for row in range(30_000)]
+    with pytest.warns(InflumodelsWarning, match="in 'x' were kept apart"):
+        table = read(written([x, 1, "a"] for x in [*points, "9.0"]), na_values="9.0")
+    assert table["x"].dropna().tolist() == points
+
+
 def test_many_points_stay_apart_and_many_readings_are_numbers(read):
     points = [f"{row // 100 + 1}.{row % 100 + 1}" for row in range(30_000)]
     readings = np.random.default_rng(0).integers(10**5, 2 * 10**5, len(points)) / 1000
