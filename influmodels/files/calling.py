@@ -41,8 +41,8 @@ def called_rows(column: pd.Series, peaks: list[int]) -> Ints:
 
 def _sifted(labels: list[object]) -> Bools:
     """Flags on the labels that are called so, and a few more. Less their digits, many are alike."""
-    joined = "\0".join(map(str, labels)).encode(errors="replace")
-    stems = joined.translate(None, b"0123456789").split(b"\0")
+    joined = "\0".join([label if isinstance(label, str) else "" for label in labels])
+    stems = joined.encode(errors="replace").translate(None, b"0123456789").split(b"\0")
     if len(stems) != len(labels):
         return np.ones(len(labels), dtype=bool)
     called = {stem for stem in set(stems) if is_called(stem.decode())}

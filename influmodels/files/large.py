@@ -113,8 +113,8 @@ class LargeTable:
             name, seen = names[place], self._examples[place].values()
             typer.finished.add(name)
             typer.remarks[name] = spellings[place].remarks(name)
-            if place in texts and any(cell != cell.strip() for cell in seen):
-                frame[place] = frame[place].str.strip()
+            if place in texts:
+                frame[place] = self._stripped(place, frame[place])
             if place in texts and codes.in_text:  # Told of 5.0, pandas would blank 5 too.
                 frame[place] = frame[place].mask(frame[place].isin(codes.in_text))
             if "None" in seen:
@@ -209,7 +209,12 @@ class LargeTable:
             spellings[names[place]] = Spelling(numbers, typer.decimal(), typer.options.thousands)
         for name in typer.names_among(spellings):
             place = names.index(name)
-            frame[place] = text[place].str.strip().mask(frame[place].isna())
+            column, gaps = self._stripped(place, text[place]), frame[place].isna()
+            frame[place] = column.mask(gaps) if gaps.any() else column
+
+    def _stripped(self, place: int, column: pd.Series) -> pd.Series:
+        is_padded = any(cell != cell.strip() for cell in self._examples[place].values())
+        return column.str.strip() if is_padded else column
 
 
 def _share_of(column: pd.Series, values: pd.Series) -> float:
