@@ -54,9 +54,9 @@ def french(value):
     return f"{value:,.2f}".replace(",", " ")
 
 
-def censored_once():
+def with_one(stray):
     censored = short.astype({"x5": object})
-    censored.loc[ROWS // 2, "x5"] = "<0.05"
+    censored.loc[ROWS // 2, "x5"] = stray
     return text(censored)
 
 
@@ -100,7 +100,8 @@ KINDS = {
         "all like (123.45)": (lambda: text(spelt(in_brackets, 12, normal * 100)), {}),
     },
     "strays": {
-        "one <0.05": (censored_once, {}),
+        "one <0.05": (lambda: with_one("<0.05"), {}),
+        "one decimal comma": (lambda: with_one("1,5"), {}),
         "<0.05 in every column": (lambda: text(short.mask(counts < 2), na_rep="<0.05"), {}),
         "#DIV/0! in every column": (lambda: text(short.mask(normal > 3), na_rep="#DIV/0!"), {}),
         "<0.05 in every column of 17 digits": (

@@ -31,6 +31,8 @@ class ColumnTyper:
         self.remarks: dict[str, list[str]] = {}
         # Columns that arrive as numbers, or as plainly spelt numbers among strays.
         self.finished: set[str] = set()
+        # Those of them that are as typed, for an objection that may go with a dropped row.
+        self.objected: set[str] = set()
         self._decimal: str | None = None
 
     def decimal(self) -> str:
@@ -81,13 +83,14 @@ class ColumnTyper:
         stays = np.isin(cells.index.to_numpy(), kept.index.to_numpy())
         gone = {name: cells[name][~stays] for name in cells if cells[name].dtype.kind == "O"}
         columns = dict(kept.items())
+        self.finished -= {name for name in self.objected if gone[name].notna().any()}
         again = [name for name in kept if name not in self.finished]
         if self.finished:  # A large table, where only the columns at stake are worth the time.
             again = [n for n in again if gone[n].notna().any() and _mostly_numbers(kept[n])]
         if again:
             columns.update(self.typed(cells.loc[stays, again]).items())
         for name, column in columns.items():
-            is_text = name in self.finished and column.dtype.kind == "O"
+            is_text = name in self.finished - self.objected and column.dtype.kind == "O"
             if is_text and _may_have_been_cause(gone[name], column):
                 column = _plain_again(column)
             columns[name] = _whole_again(column)

@@ -115,8 +115,11 @@ class LargeTable:
             typer.remarks[name] = spellings[place].remarks(name)
             if place in texts:
                 frame[place] = self._stripped(place, frame[place])
-            if place in texts and codes.in_text:  # Told of 5.0, pandas would blank 5 too.
-                frame[place] = frame[place].mask(frame[place].isin(codes.in_text))
+            if spellings[place].objection:
+                typer.objected.add(name)
+            if place in texts and given:  # Told of 5.0, pandas would blank 5 too.
+                typed = given if name in typer.objected else codes.in_text
+                frame[place] = frame[place].mask(frame[place].isin(typed))
             if "None" in seen:
                 typer.doubt_none(name, frame[place].nunique(), frame[place].count())
         if varied:
@@ -138,13 +141,13 @@ class LargeTable:
                 typer.evidence.add(names[place], cells.values(), thousands)
         decimal = typer.decimal()
         spellings = {place: Spelling(cells, decimal, thousands) for place, cells in present.items()}
-        return {p: s for p, s in spellings.items() if is_simple(s, decimal)}
+        return {p: s for p, s in spellings.items() if s.objection or is_simple(s, decimal)}
 
     def _stays_text(
         self, place: int, spelling: Spelling, gaps: frozenset[str], codes: Collection[str]
     ) -> bool:
         numbers = [number for number in spelling.plain.values() if number not in codes]
-        if spelling.strays or are_codes(numbers):
+        if spelling.objection or spelling.strays or are_codes(numbers):
             return True
         has_gaps = any(cell.strip() in gaps for cell in self._examples[place].values())
         return spelling.longest > 15 and are_too_long(numbers, has_gaps)
@@ -156,7 +159,7 @@ class LargeTable:
         for place, spelling in spellings.items():
             for key, example in self._examples[place].items():
                 cell = example.strip()
-                if spelling.plain.get(cell, cell) != cell:
+                if not spelling.objection and spelling.plain.get(cell, cell) != cell:
                     cells[key] = cell
         as_text = {key for place in texts for key in self._examples[place] if key in cells}
         return Respelling(cells, as_text, decimal, unseen)

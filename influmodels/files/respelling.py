@@ -33,7 +33,7 @@ def is_simple(spelling: Spelling, decimal: str) -> bool:
         if cell != number and signed.translate(table) != number:
             return False
     whole = all(number.lstrip("+-").isdigit() for number in spelling.plain.values())
-    return not spelling.objection and (bool(spelling.strays) or whole or spelling.longest < 16)
+    return bool(spelling.strays) or whole or spelling.longest < 16
 
 
 class Respelling:

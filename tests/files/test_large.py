@@ -228,6 +228,20 @@ def test_points_stay_apart_in_a_column_that_has_fewer_than_its_partner(read):
         assert read(written(rows)).to_numpy().tolist() == rows
 
 
+@pytest.mark.parametrize("place", ["among the rows", "in a total", "beside a total"])
+def test_another_currency_leaves_a_column_as_typed_unless_its_row_goes(read, as_if_large, place):
+    cents = np.random.default_rng(0).integers(100, 10**6, (ROWS, 2))
+    rows = [[f"S{row}", f"${x / 100:,.2f}", n] for row, (x, n) in enumerate(cents)]
+    if place != "in a total":
+        rows[900][1] = "€5.50"
+    if place != "among the rows":
+        symbol = "€" if place == "in a total" else "$"
+        rows.append(["Total", f"{symbol}{cents[:, 0].sum() / 100:,.2f}", cents[:, 1].sum()])
+    assert_read_alike(read, as_if_large, written(rows))
+    first = outcome(read, written(rows))[0]["y"][0]
+    assert first == (cents[0, 0] / 100 if place == "in a total" else rows[0][1])
+
+
 def test_a_code_for_a_gap_among_many_points_is_no_reading(read):
     points = [f"{row // 100 + 1}.{row % 100 + 1}" for row in range(30_000)]
     with pytest.warns(InflumodelsWarning, match="in 'x' were kept apart"):
