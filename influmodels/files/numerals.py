@@ -24,7 +24,7 @@ _LOOKALIKES = str.maketrans(
     "０１２３４５６７８９．，＋－−–\xa0\u202f\u2009’", "0123456789.,+---   '"
 )
 _BARE = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
-_UNSIGNED = "[0-9.,]"
+_IN_BRACKETS, _MINUS_BEHIND = re.compile(r"\([0-9.,].*\)$"), re.compile("[0-9.,].*-$")
 
 
 def simplified(cell: str) -> str:
@@ -33,10 +33,10 @@ def simplified(cell: str) -> str:
         cell = cell.translate(_LOOKALIKES)
     elif cell[:1].isdigit() and cell[-1].isdigit():
         return cell
-    cell = _CURRENCY.sub(r"\1", cell, count=1)
-    if re.match(rf"\({_UNSIGNED}.*\)$", cell):
+    cell = _CURRENCY.sub(r"\1", cell, count=1) if _CURRENCY.search(cell) else cell
+    if _IN_BRACKETS.match(cell):
         return f"-{cell[1:-1]}"
-    if re.match(rf"{_UNSIGNED}.*-$", cell):
+    if _MINUS_BEHIND.match(cell):
         return f"-{cell[:-1]}"
     return cell
 
