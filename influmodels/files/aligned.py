@@ -49,8 +49,10 @@ def _at_blanks(data: bytes) -> bytes:
     """Turn each run of blanks between fields into a tab."""
     codes = np.frombuffer(data, np.uint8)
     blank = (codes == SPACE) | (codes == _TAB)
-    if (inside := inside_quotes(data, b" \t", packed(blank | (codes == NEWLINE)))) is not None:
-        blank &= unpacked(~inside, len(data))
+    if b'"' in data:
+        inside = inside_quotes(data, b" \t", packed(blank | (codes == NEWLINE)))
+        if inside is not None:
+            blank &= unpacked(~inside, len(data))
     codes = codes - (blank & (codes == SPACE)).view(np.uint8) * np.uint8(SPACE - _TAB)
     # Keep the last of each run, and then not at either end of a line.
     spare = blank & np.roll(blank | (codes == NEWLINE), -1)

@@ -89,8 +89,9 @@ class ColumnTyper:
             again = [n for n in again if gone[n].notna().any() and _mostly_numbers(kept[n])]
         if again:
             columns.update(self.typed(cells.loc[stays, again]).items())
+        respelt = self.finished - self.objected
         for name, column in columns.items():
-            is_text = name in self.finished - self.objected and column.dtype.kind == "O"
+            is_text = name in respelt and column.dtype.kind == "O"
             if is_text and _may_have_been_cause(gone[name], column):
                 column = _plain_again(column)
             columns[name] = _whole_again(column)
@@ -133,8 +134,8 @@ class ColumnTyper:
         words = set(known) - MISSING
         if len(known) <= 100 or words <= TRUTH_VALUES or mostly_numbers(known[:20]):
             return None
-        cells = None if _are_padded(first) else suspects(column, missing | GAPS)
-        if cells is None or _are_padded(cells):
+        cells = None if are_padded(first) else suspects(column, missing | GAPS)
+        if cells is None or are_padded(cells):
             column = column.str.strip()
             cells = suspects(column, missing | GAPS)
         if cells is None:
@@ -187,7 +188,7 @@ class ColumnTyper:
         return names
 
 
-def _are_padded(cells: list[str]) -> bool:
+def are_padded(cells: Iterable[str]) -> bool:
     return any(cell != cell.strip() for cell in cells)
 
 

@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from influmodels._limits import keep_freed_memory, prefer_huge_pages
+from influmodels._types import Bools
 
 QUOTE, NEWLINE, SPACE = b'"\n '
 BLOCK_BYTES = 2**22
@@ -68,21 +69,22 @@ def whole_lines(data: bytes, start: int = 0, size: int | None = None) -> list[tu
     return list(pairwise(edges))
 
 
+def starts_of(text: bytes, codes: np.ndarray) -> Bools:
+    """For each of `codes`, whether `text` starts there."""
+    found: Bools = codes == text[0]
+    for step, code in enumerate(text[1:], 1):
+        found[:-step] &= codes[step:] == code
+        found[-step:] = False
+    return found
+
+
 def occurs(text: bytes, data: bytes, start: int = 0) -> bool:
     """Whether `text` is in a line of `data`. Python is slow to find more than one byte."""
     if any(data.find(code, start) < 0 for code in text):
         return False
     codes = np.frombuffer(data, np.uint8)
-
-    def search(span: tuple[int, int]) -> bool:
-        piece = codes[slice(*span)]
-        places = max(len(piece) - len(text) + 1, 0)
-        found = piece[:places] == text[0]
-        for step, code in enumerate(text[1:], 1):
-            found &= piece[step : step + places] == code
-        return bool(found.any())
-
-    return any(side_by_side(search, whole_lines(data, start)))
+    spans = whole_lines(data, start)
+    return any(side_by_side(lambda span: starts_of(text, codes[slice(*span)]).any(), spans))
 
 
 def cuts(data: bytes, start: int, size: int | None = None) -> list[tuple[int, int]]:

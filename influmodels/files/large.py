@@ -4,7 +4,7 @@ A column that needs more than that stays text, for `ColumnTyper` to go through c
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 from influmodels._types import Ints
 from influmodels.files.blocks import Block, Layout
-from influmodels.files.columns import ColumnTyper, are_too_long
+from influmodels.files.columns import ColumnTyper, are_padded, are_too_long
 from influmodels.files.cutting import side_by_side
 from influmodels.files.dull import PLAIN_WHOLE, Dullness, telling_cells
 from influmodels.files.merging import Twins, find_twins, sampled_rows, too_varied
@@ -84,12 +84,15 @@ class LargeTable:
         spellings, decimal = self._spellings(names, typer, gaps), typer.decimal()
         codes = _GapCodes(typer.options, decimal)
         spellings = {p: s for p, s in spellings.items() if codes.survive_respelling(s)}
-        texts = {p for p, s in spellings.items() if self._stays_text(p, s, gaps, codes.in_text)}
+        seen_gaps = {
+            place: {cell for cell in self._examples[place].values() if cell.strip() in gaps}
+            for place in spellings
+        }
+        texts = {p for p, s in spellings.items() if _stays_text(s, bool(seen_gaps[p]), codes)}
         numbers = set(spellings) - texts
         missing = {place: {*codes.in_numbers, *trusted[place], *_USUAL_GAPS} for place in trusted}
-        for place in spellings:
-            seen_gaps = {cell for cell in self._examples[place].values() if cell.strip() in gaps}
-            missing[place] = seen_gaps if place in texts else seen_gaps | codes.in_numbers
+        for place, cells in seen_gaps.items():
+            missing[place] = cells if place in texts else cells | codes.in_numbers
         respelling = self._respelling(spellings, texts, decimal, bool(trusted))
         frame = parse(
             self._blocks,
@@ -104,7 +107,7 @@ class LargeTable:
         exact = {place: "if" if spellings[place].longest < 16 else "i" for place in numbers}
         again = [place for place in numbers if frame[place].dtype.kind not in exact[place]]
         merging = self._merging(frame, {p: s for p, s in spellings.items() if p not in again})
-        varied = too_varied(merging, {*texts, *again})
+        varied = too_varied(merging, texts)
         again += [place for place in merging if place not in varied]
         if again or varied:
             text = parse(self._blocks, self._layout, usecols=[*again, *varied])
@@ -142,15 +145,6 @@ class LargeTable:
         decimal = typer.decimal()
         spellings = {place: Spelling(cells, decimal, thousands) for place, cells in present.items()}
         return {p: s for p, s in spellings.items() if s.objection or is_simple(s, decimal)}
-
-    def _stays_text(
-        self, place: int, spelling: Spelling, gaps: frozenset[str], codes: Collection[str]
-    ) -> bool:
-        numbers = [number for number in spelling.plain.values() if number not in codes]
-        if spelling.objection or spelling.strays or are_codes(numbers):
-            return True
-        has_gaps = any(cell.strip() in gaps for cell in self._examples[place].values())
-        return spelling.longest > 15 and are_too_long(numbers, has_gaps)
 
     def _respelling(
         self, spellings: dict[int, Spelling], texts: set[int], decimal: str, unseen: bool
@@ -216,8 +210,14 @@ class LargeTable:
             frame[place] = column.mask(gaps) if gaps.any() else column
 
     def _stripped(self, place: int, column: pd.Series) -> pd.Series:
-        is_padded = any(cell != cell.strip() for cell in self._examples[place].values())
-        return column.str.strip() if is_padded else column
+        return column.str.strip() if are_padded(self._examples[place].values()) else column
+
+
+def _stays_text(spelling: Spelling, has_gaps: bool, codes: _GapCodes) -> bool:
+    numbers = [number for number in spelling.plain.values() if number not in codes.in_text]
+    if spelling.objection or spelling.strays or are_codes(numbers):
+        return True
+    return spelling.longest > 15 and are_too_long(numbers, has_gaps)
 
 
 def _share_of(column: pd.Series, values: pd.Series) -> float:

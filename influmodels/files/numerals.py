@@ -33,7 +33,7 @@ def simplified(cell: str) -> str:
         cell = cell.translate(_LOOKALIKES)
     elif cell[:1].isdigit() and cell[-1].isdigit():
         return cell
-    cell = _CURRENCY.sub(r"\1", cell, count=1) if _CURRENCY.search(cell) else cell
+    cell = _CURRENCY.sub(r"\1", cell, count=1)
     if _IN_BRACKETS.match(cell):
         return f"-{cell[1:-1]}"
     if _MINUS_BEHIND.match(cell):

@@ -9,6 +9,7 @@ import numpy as np
 from influmodels._types import Bools, Ints
 from influmodels.files.bits import odd_so_far, packed, unpacked
 from influmodels.files.blocks import Block
+from influmodels.files.cutting import starts_of
 from influmodels.files.numerals import CURRENCIES
 from influmodels.files.shapes import Shapes
 from influmodels.files.spelling import Spelling
@@ -102,9 +103,7 @@ def _swapped(codes: np.ndarray, swaps: Mapping[tuple[str, str], Bools]) -> memor
     result, kept = codes, None
     for (char, new), within in swaps.items():
         old = char.encode()
-        hits = within & (codes == old[0])
-        for step, code in enumerate(old[1:], 1):
-            hits[:-step] &= codes[step:] == code
+        hits = within & starts_of(old, codes)
         if new:
             result = result + hits.view(np.uint8) * np.uint8((ord(new) - old[0]) % 256)
         for step in range(len(new), len(old)):

@@ -1,12 +1,14 @@
 """Pick out the few cells of a long text column that need a look, by their first and last byte."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-_BLANKS = [blank.encode() for blank in map(chr, range(0x3001)) if blank.isspace()]
+from influmodels._types import Bools
+
 _MOST = 2000
 
 
@@ -17,14 +19,22 @@ def is_in_arrow(column: pd.Series) -> bool:
 
 def suspects(column: pd.Series, words: Iterable[str]) -> list[str] | None:
     """Each cell that is one of `words` or has blanks around it, and some others; None if many."""
-    by_ends = np.zeros((256, 256), dtype=bool)
-    by_ends[[blank[0] for blank in _BLANKS]] = by_ends[:, [blank[-1] for blank in _BLANKS]] = True
+    by_ends = _blank_ends().copy()
     for word in filter(None, (word.encode(errors="replace") for word in words)):
         by_ends[word[0], word[-1]] = True
     chunks = column.array.__arrow_array__().chunks
     flags = np.concatenate([by_ends.take(_ends(chunk)) for chunk in chunks if len(chunk)])
     found = column.array[flags].dropna().unique() if flags.any() else []
     return list(found) if len(found) <= _MOST else None
+
+
+@cache
+def _blank_ends() -> Bools:
+    """By a cell's first and last byte, whether it may begin or end with a blank."""
+    blanks = [blank.encode() for blank in map(chr, range(0x3001)) if blank.isspace()]
+    by_ends = np.zeros((256, 256), dtype=bool)
+    by_ends[[blank[0] for blank in blanks]] = by_ends[:, [blank[-1] for blank in blanks]] = True
+    return by_ends
 
 
 def _ends(chunk: Any) -> Any:

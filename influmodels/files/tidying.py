@@ -112,13 +112,13 @@ def _rows(frame: pd.DataFrame, kept: Bools) -> pd.DataFrame:
     if len(frame) < _LONG:
         return frame[kept]
     rows = np.flatnonzero(kept)
-    columns = side_by_side(lambda column: column.array.take(rows), [frame[n] for n in frame])
     index = frame.index[rows]
-    kinds = zip(frame.dtypes.items(), columns, strict=True)
-    return pd.DataFrame(
-        {name: pd.Series(cells, index, kind, copy=False) for (name, kind), cells in kinds},
-        copy=False,
-    )
+
+    def taken(column: pd.Series) -> pd.Series:
+        return pd.Series(column.array.take(rows), index, column.dtype, copy=False)
+
+    columns = side_by_side(taken, [frame[name] for name in frame])
+    return pd.DataFrame(dict(zip(frame, columns, strict=True)), copy=False)
 
 
 def _lines(frame: pd.DataFrame, rows: list[int], omissions: Omissions) -> list[int]:
